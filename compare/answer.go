@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/internal/witness"
+	"github.com/hindsight/hindsight/internal/check/witness"
 	"github.com/hindsight/hindsight/model"
 )
 

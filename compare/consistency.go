@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/hindsight/hindsight/internal/witness"
+	"github.com/hindsight/hindsight/internal/check/witness"
 	"github.com/hindsight/hindsight/model"
 	"github.com/hindsight/hindsight/recursive"
 )

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/hindsight/hindsight/internal/witness"
+	"github.com/hindsight/hindsight/internal/check/witness"
 )
 
 // solved is a linear-Gaussian problem with the reference route's answer.

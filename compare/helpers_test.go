@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/internal/dataset"
-	"github.com/hindsight/hindsight/internal/memory"
+	"github.com/hindsight/hindsight/internal/cli/input/dataset"
+	"github.com/hindsight/hindsight/internal/cli/resource/memory"
 	"github.com/hindsight/hindsight/model"
 )
 

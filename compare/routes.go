@@ -9,7 +9,7 @@ import (
 
 	"github.com/hindsight/hindsight/fie"
 	"github.com/hindsight/hindsight/forwarddp"
-	"github.com/hindsight/hindsight/internal/witness"
+	"github.com/hindsight/hindsight/internal/check/witness"
 	"github.com/hindsight/hindsight/mhe"
 	"github.com/hindsight/hindsight/model"
 	"github.com/hindsight/hindsight/recursive"

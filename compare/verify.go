@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/hindsight/hindsight/internal/random"
+	"github.com/hindsight/hindsight/internal/check/random"
 	"github.com/hindsight/hindsight/model"
 )
 

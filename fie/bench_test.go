@@ -5,7 +5,7 @@ import (
 	"runtime"
 	"testing"
 
-	"github.com/hindsight/hindsight/internal/fixture"
+	"github.com/hindsight/hindsight/internal/check/fixture"
 	"github.com/hindsight/hindsight/model"
 )
 

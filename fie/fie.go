@@ -15,7 +15,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 	"github.com/hindsight/hindsight/internal/qp"
 	"github.com/hindsight/hindsight/internal/sqp"
 	"github.com/hindsight/hindsight/internal/stage"

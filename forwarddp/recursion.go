@@ -16,7 +16,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hindsight/hindsight/internal/kernel"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/stage"
 	"github.com/hindsight/hindsight/internal/value"
 	"github.com/hindsight/hindsight/model"

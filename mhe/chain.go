@@ -3,7 +3,7 @@ package mhe
 import (
 	"errors"
 
-	"github.com/hindsight/hindsight/internal/kernel"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/qp"
 	"github.com/hindsight/hindsight/internal/stage"
 	"github.com/hindsight/hindsight/internal/value"

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hindsight/hindsight/internal/kernel"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/qp"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/hindsight/hindsight/fie"
 	"github.com/hindsight/hindsight/forwarddp"
-	"github.com/hindsight/hindsight/internal/fixture"
+	"github.com/hindsight/hindsight/internal/check/fixture"
 	"github.com/hindsight/hindsight/mhe"
 	"github.com/hindsight/hindsight/model"
 	"github.com/hindsight/hindsight/recursive"

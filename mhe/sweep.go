@@ -1,6 +1,6 @@
 package mhe
 
-import "github.com/hindsight/hindsight/internal/kernel"
+import "github.com/hindsight/hindsight/internal/dense/kernel"
 
 // tailLength is the number of latest rows in which nearly all changes of the
 // active set fall. A longer window is swept whole only to begin and to confirm:

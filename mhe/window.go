@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 	"github.com/hindsight/hindsight/internal/stage"
 	"github.com/hindsight/hindsight/internal/value"
 )

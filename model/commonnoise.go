@@ -3,7 +3,7 @@ package model
 import (
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 )
 
 // CommonNoise returns the system

@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hindsight/hindsight/internal/kernel"
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 )
 
 // mover draws the sources e of one move of a simulation. They give the noise

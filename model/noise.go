@@ -3,8 +3,8 @@ package model
 import (
 	"fmt"
 
-	"github.com/hindsight/hindsight/internal/kernel"
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 )
 
 // covariance checks a noise covariance each time that it takes a new value.

@@ -3,7 +3,7 @@ package model
 import (
 	"math"
 
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 )
 
 // A callback that reads what it has not declared, or leaves a value unset, would

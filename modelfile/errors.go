@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/hindsight/hindsight/internal/spelling"
+	"github.com/hindsight/hindsight/internal/text/spelling"
 )
 
 // Limits on a model file.

@@ -14,7 +14,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/hindsight/hindsight/internal/textenc"
+	"github.com/hindsight/hindsight/internal/text/textenc"
 	"github.com/hindsight/hindsight/model"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/internal/fixture"
+	"github.com/hindsight/hindsight/internal/check/fixture"
 	"github.com/hindsight/hindsight/model"
 	"github.com/hindsight/hindsight/recursive"
 )

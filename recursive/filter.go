@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/hindsight/hindsight/internal/kernel"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/stage"
 	"github.com/hindsight/hindsight/model"
 )

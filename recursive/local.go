@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/hindsight/hindsight/internal/kernel"
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 	"github.com/hindsight/hindsight/internal/stage"
 	"github.com/hindsight/hindsight/model"
 )

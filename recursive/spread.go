@@ -1,8 +1,8 @@
 package recursive
 
 import (
-	"github.com/hindsight/hindsight/internal/kernel"
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 	"github.com/hindsight/hindsight/internal/stage"
 )
 

@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/lapack/gonum"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/internal/kernel"
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 	"github.com/hindsight/hindsight/model"
 )
 

@@ -10,12 +10,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hindsight/hindsight/internal/batch"
-	"github.com/hindsight/hindsight/internal/console"
-	"github.com/hindsight/hindsight/internal/dataset"
-	"github.com/hindsight/hindsight/internal/files"
-	"github.com/hindsight/hindsight/internal/results"
-	"github.com/hindsight/hindsight/internal/stream"
+	"github.com/hindsight/hindsight/internal/cli/input/dataset"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
+	"github.com/hindsight/hindsight/internal/cli/output/files"
+	"github.com/hindsight/hindsight/internal/cli/output/results"
+	"github.com/hindsight/hindsight/internal/cli/run/batch"
+	"github.com/hindsight/hindsight/internal/cli/run/stream"
 )
 
 const defaultLags = 10

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hindsight/hindsight/internal/console"
-	"github.com/hindsight/hindsight/internal/demo"
-	"github.com/hindsight/hindsight/internal/examples"
+	"github.com/hindsight/hindsight/internal/cli/input/examples"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
+	"github.com/hindsight/hindsight/internal/cli/run/demo"
 )
 
 // withExamples lists the examples in a command's help, and completes their names.

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hindsight/hindsight/internal/batch"
-	"github.com/hindsight/hindsight/internal/console"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
+	"github.com/hindsight/hindsight/internal/cli/run/batch"
 )
 
 func newFIE(c console.Console) *cobra.Command {

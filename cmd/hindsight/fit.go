@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hindsight/hindsight/internal/console"
-	"github.com/hindsight/hindsight/internal/dataset"
-	"github.com/hindsight/hindsight/internal/files"
-	"github.com/hindsight/hindsight/internal/fitting"
+	"github.com/hindsight/hindsight/internal/cli/input/dataset"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
+	"github.com/hindsight/hindsight/internal/cli/output/files"
+	"github.com/hindsight/hindsight/internal/cli/run/fitting"
 )
 
 func newFit(c console.Console) *cobra.Command {

@@ -12,11 +12,11 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/hindsight/hindsight/internal/console"
-	"github.com/hindsight/hindsight/internal/dataset"
-	"github.com/hindsight/hindsight/internal/files"
-	"github.com/hindsight/hindsight/internal/results"
-	"github.com/hindsight/hindsight/internal/table"
+	"github.com/hindsight/hindsight/internal/cli/input/dataset"
+	"github.com/hindsight/hindsight/internal/cli/input/table"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
+	"github.com/hindsight/hindsight/internal/cli/output/files"
+	"github.com/hindsight/hindsight/internal/cli/output/results"
 )
 
 // refuseEmptyFlags keeps an unset shell variable from turning a flag off.

@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hindsight/hindsight/internal/batch"
-	"github.com/hindsight/hindsight/internal/console"
-	"github.com/hindsight/hindsight/internal/stream"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
+	"github.com/hindsight/hindsight/internal/cli/run/batch"
+	"github.com/hindsight/hindsight/internal/cli/run/stream"
 )
 
 func newKalman(c console.Console) *cobra.Command {

@@ -16,7 +16,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/hindsight/hindsight/internal/console"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
 )
 
 // asCommand makes the test binary behave as the command, for the tests that need

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hindsight/hindsight/internal/dataset"
-	"github.com/hindsight/hindsight/internal/inspect"
-	"github.com/hindsight/hindsight/internal/stream"
+	"github.com/hindsight/hindsight/internal/cli/input/dataset"
+	"github.com/hindsight/hindsight/internal/cli/run/inspect"
+	"github.com/hindsight/hindsight/internal/cli/run/stream"
 )
 
 func newInspect() *cobra.Command {

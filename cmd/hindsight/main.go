@@ -11,10 +11,10 @@ import (
 	"syscall"
 
 	"github.com/hindsight/hindsight/fit"
-	"github.com/hindsight/hindsight/internal/console"
-	"github.com/hindsight/hindsight/internal/dataset"
-	"github.com/hindsight/hindsight/internal/files"
-	"github.com/hindsight/hindsight/internal/results"
+	"github.com/hindsight/hindsight/internal/cli/input/dataset"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
+	"github.com/hindsight/hindsight/internal/cli/output/files"
+	"github.com/hindsight/hindsight/internal/cli/output/results"
 )
 
 // The exit statuses. A run that a signal stops gives 128 plus its number.

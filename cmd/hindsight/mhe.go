@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hindsight/hindsight/internal/console"
-	"github.com/hindsight/hindsight/internal/report"
-	"github.com/hindsight/hindsight/internal/stream"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
+	"github.com/hindsight/hindsight/internal/cli/output/report"
+	"github.com/hindsight/hindsight/internal/cli/run/stream"
 	"github.com/hindsight/hindsight/mhe"
 )
 

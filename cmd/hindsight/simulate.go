@@ -10,11 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hindsight/hindsight/internal/console"
-	"github.com/hindsight/hindsight/internal/dataset"
-	"github.com/hindsight/hindsight/internal/files"
-	"github.com/hindsight/hindsight/internal/results"
-	"github.com/hindsight/hindsight/internal/simulate"
+	"github.com/hindsight/hindsight/internal/cli/input/dataset"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
+	"github.com/hindsight/hindsight/internal/cli/output/files"
+	"github.com/hindsight/hindsight/internal/cli/output/results"
+	"github.com/hindsight/hindsight/internal/cli/run/simulate"
 	"github.com/hindsight/hindsight/model"
 )
 

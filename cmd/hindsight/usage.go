@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/hindsight/hindsight/internal/console"
-	"github.com/hindsight/hindsight/internal/spelling"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
+	"github.com/hindsight/hindsight/internal/text/spelling"
 )
 
 func usageError(cmd *cobra.Command, err error) error {

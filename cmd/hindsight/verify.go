@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hindsight/hindsight/compare"
-	"github.com/hindsight/hindsight/internal/console"
-	"github.com/hindsight/hindsight/internal/review"
+	"github.com/hindsight/hindsight/internal/cli/output/console"
+	"github.com/hindsight/hindsight/internal/cli/run/review"
 )
 
 func newVerify(c console.Console) *cobra.Command {

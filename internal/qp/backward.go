@@ -4,8 +4,8 @@ import (
 	"errors"
 	"math"
 
-	"github.com/hindsight/hindsight/internal/kernel"
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 )
 
 var errUnfit = errors.New("the backward sweep does not suit the problem")

@@ -3,7 +3,7 @@ package qp
 import (
 	"math"
 
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 )
 
 // snapshot is the best iterate so far, which a budget may make the answer. The

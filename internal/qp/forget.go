@@ -3,7 +3,7 @@ package qp
 import (
 	"slices"
 
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 )
 
 // Forget returns the problem without its first count stages, whose cost goes

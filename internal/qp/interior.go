@@ -3,7 +3,7 @@ package qp
 import (
 	"math"
 
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 )
 
 // piece is a multiplier λ with a range of its own, for the interior-point

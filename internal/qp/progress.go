@@ -3,7 +3,7 @@ package qp
 import (
 	"math"
 
-	"github.com/hindsight/hindsight/internal/kernel"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
 )
 
 // progress is the state after a whole step that changed no zone. Everything is

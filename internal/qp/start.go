@@ -4,8 +4,8 @@ import (
 	"errors"
 	"math"
 
-	"github.com/hindsight/hindsight/internal/kernel"
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 )
 
 // farOff is a distance, in standard deviations, that costs a step no digits to speak of.

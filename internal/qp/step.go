@@ -3,7 +3,7 @@ package qp
 import (
 	"math"
 
-	"github.com/hindsight/hindsight/internal/kernel"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
 )
 
 // direction finds the Newton step for the present slopes and the last

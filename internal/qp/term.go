@@ -3,7 +3,7 @@ package qp
 import (
 	"math"
 
-	"github.com/hindsight/hindsight/internal/kernel"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/stage"
 )
 

@@ -3,7 +3,7 @@ package stage
 import (
 	"errors"
 
-	"github.com/hindsight/hindsight/internal/kernel"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/model"
 )
 

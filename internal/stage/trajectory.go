@@ -3,7 +3,7 @@ package stage
 import (
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/internal/kernel"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/model"
 )
 

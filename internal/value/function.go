@@ -13,8 +13,8 @@ import (
 	"slices"
 
 	"github.com/hindsight/hindsight/internal/checkpoint"
-	"github.com/hindsight/hindsight/internal/kernel"
-	"github.com/hindsight/hindsight/internal/linalg"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 	"github.com/hindsight/hindsight/internal/stage"
 	"github.com/hindsight/hindsight/model"
 )
