@@ -20,3 +20,9 @@ func fourDots(dst *[4]float64, a []float64, stride int, x []float64) {
 }
 
 func reflectRows(head []float64, rows *Mat, f reflection) { reflectRowsPortable(head, rows, f) }
+
+func runBlock(b *Block, registers []Lanes, lanes int) { runBlockPortable(b, registers, lanes) }
+
+func sparseProduct(s *Sparse, dst, entries, src []Lanes, width, lanes int) {
+	sparseProductPortable(s, dst, entries, src, width, lanes)
+}

@@ -130,3 +130,113 @@ func reflectRowsAVX2(head *float64, a *float64, v *float64, stride int, rows int
 //
 //go:noescape
 func reflectRowsAVX512(head *float64, a *float64, v *float64, stride int, rows int, cols int, keep float64, gain float64, spread float64)
+
+// mulAddLanesAVX2 computes k a b + c.
+//
+//go:noescape
+func mulAddLanesAVX2(registers *float64, code *byte, count int, lanes int)
+
+// mulAddLanesAVX512 computes k a b + c.
+//
+//go:noescape
+func mulAddLanesAVX512(registers *float64, code *byte, count int, lanes int)
+
+// divLanesAVX2 computes a/b.
+//
+//go:noescape
+func divLanesAVX2(registers *float64, code *byte, count int, lanes int)
+
+// divLanesAVX512 computes a/b.
+//
+//go:noescape
+func divLanesAVX512(registers *float64, code *byte, count int, lanes int)
+
+// sqrtLanesAVX2 computes √a.
+//
+//go:noescape
+func sqrtLanesAVX2(registers *float64, code *byte, count int, lanes int)
+
+// sqrtLanesAVX512 computes √a.
+//
+//go:noescape
+func sqrtLanesAVX512(registers *float64, code *byte, count int, lanes int)
+
+// absLanesAVX2 computes |a|.
+//
+//go:noescape
+func absLanesAVX2(registers *float64, code *byte, count int, lanes int)
+
+// absLanesAVX512 computes |a|.
+//
+//go:noescape
+func absLanesAVX512(registers *float64, code *byte, count int, lanes int)
+
+// minLanesAVX2 computes the lesser of a and b.
+//
+//go:noescape
+func minLanesAVX2(registers *float64, code *byte, count int, lanes int)
+
+// minLanesAVX512 computes the lesser of a and b.
+//
+//go:noescape
+func minLanesAVX512(registers *float64, code *byte, count int, lanes int)
+
+// maxLanesAVX2 computes the greater of a and b.
+//
+//go:noescape
+func maxLanesAVX2(registers *float64, code *byte, count int, lanes int)
+
+// maxLanesAVX512 computes the greater of a and b.
+//
+//go:noescape
+func maxLanesAVX512(registers *float64, code *byte, count int, lanes int)
+
+// expLanesAVX2 computes exp a.
+//
+//go:noescape
+func expLanesAVX2(registers *float64, code *byte, count int, lanes int)
+
+// expLanesAVX512 computes exp a.
+//
+//go:noescape
+func expLanesAVX512(registers *float64, code *byte, count int, lanes int)
+
+// logLanesAVX2 computes log a.
+//
+//go:noescape
+func logLanesAVX2(registers *float64, code *byte, count int, lanes int)
+
+// logLanesAVX512 computes log a.
+//
+//go:noescape
+func logLanesAVX512(registers *float64, code *byte, count int, lanes int)
+
+// tanhLanesAVX2 computes tanh a.
+//
+//go:noescape
+func tanhLanesAVX2(registers *float64, code *byte, count int, lanes int)
+
+// tanhLanesAVX512 computes tanh a.
+//
+//go:noescape
+func tanhLanesAVX512(registers *float64, code *byte, count int, lanes int)
+
+// sinCosLanesAVX2 computes sin a, and stores cos a in b.
+//
+//go:noescape
+func sinCosLanesAVX2(registers *float64, code *byte, count int, lanes int)
+
+// sinCosLanesAVX512 computes sin a, and stores cos a in b.
+//
+//go:noescape
+func sinCosLanesAVX512(registers *float64, code *byte, count int, lanes int)
+
+// sparseProductAVX2 multiplies src by a sparse matrix in each lane; see Sparse.
+//
+//go:noescape
+func sparseProductAVX2(dst *float64, entries *float64, src *float64, code *uint32, rows int, width int, lanes int)
+
+// sparseProductAVX512 multiplies src by a sparse matrix in each lane; see Sparse.
+//
+//go:noescape
+func sparseProductAVX512(dst *float64, entries *float64, src *float64, code *uint32, rows int, width int, lanes int)

@@ -17,6 +17,7 @@ type emitter struct {
 	set         instructionSet
 	labels      int
 	vectorsUsed int
+	literals    map[uint64]operand.Mem // of the whole file, by their bits
 }
 
 // function emits a whole function, named after the instruction set.

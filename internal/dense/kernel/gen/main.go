@@ -13,6 +13,7 @@ import (
 
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/ir"
+	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/pass"
 	"github.com/mmcloughlin/avo/printer"
 )
@@ -45,6 +46,8 @@ var sources = []struct {
 	{"product", bothSets, []func(*emitter){product}},
 	{"panel", avx2Only, []func(*emitter){factorPanel, finishPanel}},
 	{"reflect", bothSets, []func(*emitter){reflectBlock, reflectRows}},
+	{"tape", bothSets, tapeKernels},
+	{"sparse", bothSets, []func(*emitter){sparseProduct}},
 }
 
 func main() {
@@ -59,9 +62,10 @@ func generate(dir string) error {
 	for _, source := range sources {
 		ctx := build.NewContext()
 		ctx.ConstraintExpr("amd64,!purego")
+		literals := map[uint64]operand.Mem{}
 		for _, kernel := range source.kernels {
 			for _, set := range source.sets {
-				kernel(&emitter{Context: ctx, set: set})
+				kernel(&emitter{Context: ctx, set: set, literals: literals})
 			}
 		}
 		file, err := ctx.Result()
