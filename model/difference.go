@@ -9,20 +9,66 @@ import (
 	"github.com/hindsight/hindsight/internal/dense/linalg"
 )
 
-// difference fills the Jacobian by finite differences.
+// differences is a function's workspace for finite differences.
+type differences struct {
+	moving                Point
+	moved                 []float64
+	ahead, behind, centre []float64
+	centred               bool // centre is the value at this point
+	// stencil, unless nil, receives what central differences learn of each variable.
+	stencil *stencil
+}
+
+// stencil lets one-sided differences near a point stand in for central ones. It
+// holds a step for each variable, and the error f″ × step/2 that each slope would have.
+type stencil struct {
+	steps []float64
+	bias  kernel.Mat
+}
+
+// oneSidedShare is a one-sided step over the central one. What is left of its bias
+// is then about as large as its rounding error.
+const oneSidedShare = 1. / 8
+
+func newDifferences(rows, cols int) differences {
+	return differences{moved: make([]float64, cols), ahead: make([]float64, rows), behind: make([]float64, rows), centre: make([]float64, rows)}
+}
+
+// difference fills the Jacobian by central differences.
 func (f *function) difference(at *Point) {
 	f.moving, f.centred = *at, false
-	f.differenceIn(&f.moving.X, f.jacobian.X, f.typical.x, f.typical.finest)
-	f.differenceIn(&f.moving.W, f.jacobian.W, f.typical.w, f.typical.w)
-	f.differenceIn(&f.moving.V, f.jacobian.V, f.typical.v, f.typical.v)
+	f.differenceIn(&f.moving.X, 0, f.jacobian.X, f.typical.x, f.typical.finest)
+	f.differenceIn(&f.moving.W, len(at.X), f.jacobian.W, f.typical.w, f.typical.w)
+	f.differenceIn(&f.moving.V, len(at.X)+len(at.W), f.jacobian.V, f.typical.v, f.typical.v)
+}
+
+// differenceNear fills the Jacobian in X and W by one-sided differences from the
+// value at a point, in half as many calls. It reports whether all had a value.
+func (f *function) differenceNear(at *Point, value []float64, s *stencil) bool {
+	moved := f.moved[:len(s.steps)]
+	copy(moved[copy(moved, at.X):], at.W)
+	f.moving = *at
+	if f.moving.X = moved[:len(at.X)]; f.jacobian.W != nil {
+		f.moving.W = append(moved[len(at.X):], at.W[len(moved)-len(at.X):]...)
+	}
+	for j, step := range s.steps {
+		x := moved[j]
+		moved[j] += step
+		f.Eval(f.ahead, &f.moving)
+		for i, v := range f.ahead {
+			f.slopes.Set(i, j, (v-value[i])/(moved[j]-x)-s.bias.At(i, j))
+		}
+		moved[j] = x
+	}
+	return linalg.AllFinite(f.slopes.Data)
 }
 
 // centralStep is ∛ε, which balances truncation against rounding.
 const centralStep = 6e-6
 
-// differenceIn differentiates with respect to one vector of f.moving. At the
-// edge of the domain it looks to one side only.
-func (f *function) differenceIn(vector *[]float64, dst *mat.Dense, typical, finest []float64) {
+// differenceIn differentiates with respect to one vector of f.moving, whose
+// columns start at first. At the edge of the domain it looks to one side only.
+func (f *function) differenceIn(vector *[]float64, first int, dst *mat.Dense, typical, finest []float64) {
 	const shrink = 30
 	if dst == nil {
 		return
@@ -64,8 +110,23 @@ func (f *function) differenceIn(vector *[]float64, dst *mat.Dense, typical, fine
 		for i := range slopes.Rows {
 			slopes.Set(i, j, (f.ahead[i]-f.behind[i])/span)
 		}
+		if f.stencil != nil {
+			f.record(first+j, step)
+		}
 	}
 	*vector = original
+}
+
+// record notes the last difference in the stencil. One that bends may straddle a
+// corner, and says nothing of f″.
+func (f *function) record(j int, step float64) {
+	share := oneSidedShare
+	if f.stencil.steps[j] = share * step; f.bends() {
+		share = 0
+	}
+	for i, centre := range f.centre {
+		f.stencil.bias.Set(i, j, share*(f.ahead[i]-2*centre+f.behind[i])/(2*step))
+	}
 }
 
 // bends reports whether the two sides of the last difference disagree by enough

@@ -1,15 +1,14 @@
 package model
 
 import (
-	"errors"
-	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/dense/linalg"
-	"github.com/hindsight/hindsight/internal/ode"
+	"github.com/hindsight/hindsight/internal/integrate"
+	"github.com/hindsight/hindsight/internal/sealed"
 )
 
 // dynamics is the state equation, extended by p⁺ = p + drift.
@@ -95,7 +94,7 @@ func (e *Evaluator) buildTransition(sys *System) (err error) {
 		return err
 	}
 	if sys.ODE != nil {
-		d.flow = newFlow(d.f)
+		d.flow = &flow{eval: e, f: d.f}
 	}
 	return nil
 }
@@ -116,6 +115,19 @@ func dropHalfTurns(a kernel.Mat) {
 // Dynamics returns the next state from at.X under at.U and at.W, a nil vector
 // being zero. Derivatives that are not asked for may be stale.
 func (e *Evaluator) Dynamics(at *Point, derivatives bool) (*Linearization, error) {
+	b := sealed.Open(e)
+	if e.dynamics.f != nil {
+		if err := b.LoadDynamics(0, at, integrate.Plan{}, nil); err != nil {
+			return nil, err
+		}
+		b.RunDynamics(1, derivatives)
+	}
+	return b.DynamicsIn(0, at, derivatives)
+}
+
+// DynamicsIn is [Evaluator.Dynamics] for the point that was loaded into a lane.
+func (b *batch) DynamicsIn(lane int, at *Point, derivatives bool) (*Linearization, error) {
+	e := b.Evaluator
 	p, err := e.dynamicsAt(at)
 	if err != nil {
 		return nil, err
@@ -126,7 +138,7 @@ func (e *Evaluator) Dynamics(at *Point, derivatives bool) (*Linearization, error
 		clear(next[:n])
 		d.a.addProduct(next, at.X)
 		d.b.addProduct(next, at.U)
-	} else if err := e.transition(p, derivatives); err != nil {
+	} else if err := e.transition(lane, p, derivatives); err != nil {
 		return nil, err
 	}
 	d.g.addProduct(next, at.W)
@@ -165,34 +177,24 @@ func (e *Evaluator) refreshDynamics(at *Point) error {
 	return e.checkCross(at.Row)
 }
 
-// transition evaluates Next, or integrates the ODE over the step.
-func (e *Evaluator) transition(at *Point, derivatives bool) error {
-	d, n := &e.dynamics, e.size.states
-	slopes := d.f.slopes
+// transition takes from a lane the value of Next, or the end of the ODE's interval.
+func (e *Evaluator) transition(lane int, at *Point, derivatives bool) error {
+	d, n, all := &e.dynamics, e.size.states, len(at.X)
+	onStates, onNoise := linalg.View(d.out.X).View(0, 0, n, all), linalg.View(d.out.W).View(0, 0, n, d.f.slopes.Cols-all)
+	if d.flow != nil {
+		return d.flow.result(lane, at, d.out.Value[:n], onStates, onNoise, derivatives)
+	}
+	if d.f.tapes.result(lane, d.out.Value, &onStates, &onNoise, derivatives) {
+		return nil
+	}
 	if d.f.Disturbed {
 		typicalNoise(e.typical.w, d.q.view)
 	}
-	if d.flow == nil {
-		if err := e.evaluate(d.f, d.out.Value[:n], at, derivatives); err != nil {
-			return err
-		}
-	} else {
-		if err := e.probe(d.f, at); err != nil {
-			return err
-		}
-		slopes = d.flow.sensitivity
-		for i := range n {
-			d.flow.integrator.Least[i] = d.pushed(i)
-		}
-		if err := d.flow.integrate(d.out.Value[:n], at, derivatives); err != nil {
-			return e.integrationFailure(at, err)
-		}
+	if err := e.evaluate(d.f, d.out.Value[:n], at, derivatives); err != nil || !derivatives {
+		return err
 	}
-	if derivatives {
-		all := len(at.X)
-		kernel.Copy(linalg.View(d.out.X).View(0, 0, n, all), slopes.View(0, 0, n, all))
-		kernel.Copy(linalg.View(d.out.W).View(0, 0, n, slopes.Cols-all), slopes.View(0, all, n, slopes.Cols-all))
-	}
+	kernel.Copy(onStates, d.f.slopes.View(0, 0, n, all))
+	kernel.Copy(onNoise, d.f.slopes.View(0, all, n, onNoise.Cols))
 	return nil
 }
 
@@ -203,73 +205,4 @@ func (d *dynamics) pushed(state int) (sd float64) {
 		sd = max(sd, math.Abs(d.g.view.At(state, j))*math.Sqrt(d.q.view.At(j, j)))
 	}
 	return sd
-}
-
-func (e *Evaluator) integrationFailure(at *Point, err error) error {
-	var failure *ode.Failure
-	if !errors.As(err, &failure) {
-		return err
-	}
-	equation := "ode"
-	if failure.Component >= 0 {
-		equation = e.dynamics.f.equation(failure.Component)
-	}
-	return e.Failure(at, equation, fmt.Sprintf("%s at time %g, in the step from this row", failure.Reason, failure.Time))
-}
-
-// flow presents an ODE to the integrator, to which parameters and
-// disturbances are constants.
-type flow struct {
-	f           *function
-	at          Point
-	integrator  *ode.Integrator
-	sensitivity kernel.Mat
-}
-
-func newFlow(f *function) *flow {
-	n, cols := f.slopes.Rows, f.slopes.Cols
-	return &flow{
-		f:           f,
-		at:          Point{X: make([]float64, f.jacobian.X.RawMatrix().Cols)},
-		integrator:  ode.New(n, cols-n),
-		sensitivity: kernel.Shape(make([]float64, n*cols), n, cols),
-	}
-}
-
-func (fl *flow) integrate(next []float64, at *Point, derivatives bool) error {
-	if math.IsNaN(at.Dt) || at.Dt < 0 {
-		return &Error{Field: "ode", Row: at.Row, Reason: fmt.Sprintf("cannot be integrated over a step of %g", at.Dt)}
-	}
-	x := fl.at.X
-	fl.at = *at
-	fl.at.X = x
-	copy(x, at.X)
-	copy(next, at.X)
-	var sensitivity []float64
-	if derivatives {
-		sensitivity = fl.sensitivity.Data
-	}
-	return fl.integrator.Integrate(fl, next, sensitivity, at.Time, at.Dt)
-}
-
-// Rate implements ode.System. Where the equations end at a bound, as those of a
-// tank that runs empty do, they carry on with their values there.
-func (fl *flow) Rate(dst, x []float64, t float64) {
-	copy(fl.at.X, x)
-	fl.at.Time = t
-	if fl.f.Eval(dst, &fl.at); len(*fl.f.box) > 0 && !linalg.AllFinite(dst) {
-		fl.f.box.Confine(fl.at.X)
-		fl.f.Eval(dst, &fl.at)
-	}
-}
-
-// Jacobian implements ode.System.
-func (fl *flow) Jacobian(dst, x []float64, t float64) {
-	copy(fl.at.X, x)
-	fl.at.Time = t
-	if fl.f.differentiate(&fl.at); len(*fl.f.box) > 0 && !linalg.AllFinite(fl.f.slopes.Data) {
-		fl.f.box.Confine(fl.at.X)
-		fl.f.differentiate(&fl.at)
-	}
-	copy(dst, fl.f.slopes.Data)
 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hindsight/hindsight/internal/dense/linalg"
+	"github.com/hindsight/hindsight/internal/sealed"
 	"github.com/hindsight/hindsight/internal/stage/box"
 )
 
@@ -27,6 +28,8 @@ type Evaluator struct {
 	measurement measurement
 	constraints []constraint
 	box         box.Box // of the states
+
+	batchAccess
 }
 
 // Linearization is a function's value and derivatives at a point, with the
@@ -78,6 +81,7 @@ func NewEvaluator(sys *System) (*Evaluator, error) {
 			return nil, err
 		}
 	}
+	sealed.Open(e).Evaluator = e
 	d, m := &e.dynamics, &e.measurement
 	for _, each := range []*matrix{&d.a, &d.b, &d.g, &d.s, &d.q.matrix, &m.c, &m.d, &m.r.matrix} {
 		each.unknown = e.unknown

@@ -2,8 +2,6 @@ package model
 
 import (
 	"fmt"
-	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -21,14 +19,12 @@ type function struct {
 	jacobian Jacobian   // views of slopes
 	typical  *typicalSizes
 	box      *box.Box
+	// tapes is nil unless the function was compiled from expressions.
+	tapes *tapes
 	// readsW and readsV say what it has declared, and probed that it keeps to that.
 	readsW, readsV, probed bool
 
-	// For finite differences.
-	moving                Point
-	moved                 []float64
-	ahead, behind, centre []float64
-	centred               bool // centre is the value at this point
+	differences
 }
 
 func (e *Evaluator) newFunction(field string, source *Function, names []string, nw, nv int) (*function, error) {
@@ -46,15 +42,14 @@ func (e *Evaluator) newFunction(field string, source *Function, names []string, 
 		}
 		return all.Slice(0, rows, from, from+width).(*mat.Dense)
 	}
+	tapes, err := e.newTapes(field, source, rows)
 	return &function{
+		tapes:    tapes,
 		Function: *source, field: field, names: names, typical: &e.typical, box: &e.box, readsW: nw > 0,
-		slopes:   linalg.View(all),
-		jacobian: Jacobian{X: columns(0, n), W: columns(n, nw), V: columns(n+nw, nv)},
-		moved:    make([]float64, len(e.zeros)),
-		ahead:    make([]float64, rows),
-		centre:   make([]float64, rows),
-		behind:   make([]float64, rows),
-	}, nil
+		slopes:      linalg.View(all),
+		jacobian:    Jacobian{X: columns(0, n), W: columns(n, nw), V: columns(n+nw, nv)},
+		differences: newDifferences(rows, n+len(e.layout.Disturbances)+len(e.layout.Outputs)),
+	}, err
 }
 
 func (f *function) equation(i int) string {
@@ -105,67 +100,4 @@ func (f *function) differentiate(at *Point) {
 			}
 		}
 	}
-}
-
-// CheckJacobians compares each hand-written Jacobian of sys, and the slopes of
-// each function that claims to be affine, with finite differences at a point.
-// It returns an [*Error] that names the first entry that differs.
-// A nil at.X stands for the prior mean, and other nil vectors
-// for zero.
-func CheckJacobians(sys *System, at Point) error {
-	e, err := NewEvaluator(sys)
-	if err != nil {
-		return err
-	}
-	if at.X == nil {
-		at.X = e.prior.Mean
-	}
-	p, err := e.point(&at)
-	if err != nil {
-		return err
-	}
-	functions := []*function{e.dynamics.f, e.measurement.h}
-	for _, c := range e.constraints {
-		functions = append(functions, c.g)
-	}
-	for _, f := range functions {
-		if f == nil || f.Jacobian == nil && !f.Affine {
-			continue
-		}
-		if err := e.checkJacobian(f, p); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (e *Evaluator) checkJacobian(f *function, at *Point) error {
-	const tolerance = 1e-6 // central differences give about 1e-10
-	value := make([]float64, f.slopes.Rows)
-	if err := e.evaluate(f, value, at, true); err != nil {
-		return err
-	}
-	written := linalg.Clone(f.slopes)
-	fault := "has a wrong Jacobian"
-	if f.Jacobian == nil {
-		fault = "is not affine"
-	}
-	f.Affine = false // for short steps
-	f.difference(at)
-	l := &e.layout
-	names := slices.Concat(l.States, l.Disturbances, l.noises())
-	typical := slices.Concat(e.typical.x, e.typical.w, e.typical.v)
-	for i := range written.Rows {
-		reach := math.Abs(value[i]) // the size of the terms that make up the value
-		for j, slope := range f.slopes.Row(i) {
-			reach = max(reach, math.Abs(slope)*typical[j])
-		}
-		for j, got := range written.Row(i) {
-			want := f.slopes.At(i, j)
-			if !(math.Abs(got-want) <= tolerance*max(math.Abs(want), reach/typical[j])) {
-				return invalid(f.field, "%s: ∂ %s/∂ %s is taken as %g, but finite differences give %g", fault, f.names[i], names[j], got, want)
-			}
-		}
-	}
-	return nil
 }

@@ -24,6 +24,9 @@ type Layout struct {
 	// Linear says that the dynamics and the measurements are affine, with no
 	// wrapped angle. Constraints are not counted.
 	Linear bool
+	// Batched says that the dynamics and the measurements are matrices or were compiled
+	// from expressions, so that many rows are evaluated at once on vector kernels.
+	Batched bool
 }
 
 // sizes counts the variables of a system, without parameters and drifts.
@@ -108,6 +111,7 @@ func (s *System) layout(size sizes) (Layout, error) {
 		Disturbances: namesOr(s.Disturbances, "w", size.disturbances),
 		Angles:       make([]bool, size.outputs),
 		Linear:       isAffine(s.dynamics()) && isAffine(s.Measure) && len(s.Angles) == 0,
+		Batched:      isBatched(s.dynamics()) && isBatched(s.Measure),
 	}
 	if len(s.Disturbances) == 0 && s.ownDisturbances() {
 		for i, state := range l.States {
@@ -134,6 +138,8 @@ func (s *System) layout(size sizes) (Layout, error) {
 }
 
 func isAffine(f *Function) bool { return f == nil || f.Affine }
+
+func isBatched(f *Function) bool { return f == nil || f.compiled() != nil }
 
 func (l *Layout) noises() []string {
 	names := make([]string, len(l.Outputs))

@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/hindsight/hindsight/internal/sealed"
 )
 
 // measurement is the output equation.
@@ -45,6 +47,19 @@ func (e *Evaluator) buildMeasurement(sys *System) (err error) {
 // Measurement returns the outputs without noise at at.X and at.U, a nil
 // vector being zero. Derivatives that are not asked for may be stale.
 func (e *Evaluator) Measurement(at *Point, derivatives bool) (*Linearization, error) {
+	b := sealed.Open(e)
+	if e.measurement.h != nil {
+		if err := b.LoadMeasurement(0, at); err != nil {
+			return nil, err
+		}
+		b.RunMeasurement(1, derivatives)
+	}
+	return b.MeasurementIn(0, at, derivatives)
+}
+
+// MeasurementIn is [Evaluator.Measurement] for the point that was loaded into a lane.
+func (b *batch) MeasurementIn(lane int, at *Point, derivatives bool) (*Linearization, error) {
+	e := b.Evaluator
 	p, err := e.point(at)
 	if err != nil {
 		return nil, err
@@ -58,6 +73,9 @@ func (e *Evaluator) Measurement(at *Point, derivatives bool) (*Linearization, er
 	}
 	if err := m.r.refresh(p); err != nil {
 		return nil, err
+	}
+	if m.h != nil && m.h.tapes.result(lane, m.out.Value, &m.h.slopes, nil, derivatives) {
+		return &m.out, nil
 	}
 	if m.h != nil {
 		return &m.out, e.evaluate(m.h, m.out.Value, p, derivatives)

@@ -4,6 +4,9 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/hindsight/hindsight/internal/expr"
+	"github.com/hindsight/hindsight/internal/sealed"
 )
 
 // System is a dynamic system with its noise, prior, constraints and losses.
@@ -127,7 +130,12 @@ type Function struct {
 	Affine bool
 	// Text optionally gives each equation as it should appear in messages.
 	Text []string
+
+	compiledFrom
 }
+
+// compiledFrom holds the expressions that Eval and Jacobian were compiled from, if any.
+type compiledFrom = sealed.Field[expr.Source]
 
 // Jacobian holds derivatives, with a row for each value of a function and a
 // column for each entry of Point.X, Point.W or Point.V. W is nil except for

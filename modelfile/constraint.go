@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/hindsight/hindsight/internal/expr"
+	"github.com/hindsight/hindsight/internal/expr/parse"
 	"github.com/hindsight/hindsight/model"
 )
 
@@ -59,7 +60,7 @@ func (r *reader) readConstraint(v *value) (err error) {
 	if v.form != scalar {
 		return v.errorf("must hold relations such as speed >= 0, but an item is %v", v.form)
 	}
-	relation, err := r.graph.ParseRelation(v.text, scope{r.names, anywhere})
+	relation, err := parse.Sides(r.graph, v.text, scope{r.names, anywhere})
 	if err != nil {
 		return v.expressionError(err)
 	}
@@ -93,7 +94,7 @@ func (r *reader) readPenalty(v *value) (expr.Node, error) {
 
 // addRelation adds one constraint for a chain with fixed ends, and otherwise
 // one for each link.
-func (r *reader) addRelation(v *value, c constraint, relation expr.Relation) error {
+func (r *reader) addRelation(v *value, c constraint, relation parse.Relation) error {
 	g, sides := r.graph, relation.Sides
 	if len(sides) == 3 && g.IsFixed(sides[0]) && g.IsFixed(sides[2]) {
 		c.low, c.high = sides[0], sides[2]

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/hindsight/hindsight/internal/expr"
+	"github.com/hindsight/hindsight/internal/expr/parse"
 )
 
 // What the expressions in each part of a file may depend on.
@@ -65,7 +66,7 @@ func newNames(g *expr.Graph) *names {
 }
 
 func checkName(name string) error {
-	reason := expr.CheckName(name)
+	reason := parse.CheckName(name)
 	switch {
 	case name == "t":
 		reason = errors.New("it is the time")
@@ -112,7 +113,7 @@ type scope struct {
 	allowed expr.Kind
 }
 
-// Value implements expr.Scope.
+// Value implements parse.Scope.
 func (s scope) Value(name string) (expr.Node, error) {
 	found, ok := s.symbols[name]
 	if !ok {
@@ -161,7 +162,7 @@ func (n *names) extended(v *value, allowed expr.Kind) (expr.Node, error) {
 	if strings.EqualFold(v.text, ".nan") {
 		return expr.Zero, v.wrap(errNaN)
 	}
-	node, err := n.graph.Parse(v.text, scope{n, allowed})
+	node, err := parse.Expression(n.graph, v.text, scope{n, allowed})
 	if err != nil {
 		return expr.Zero, v.expressionError(err)
 	}

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hindsight/hindsight/internal/expr"
+	"github.com/hindsight/hindsight/internal/expr/bind"
 	"github.com/hindsight/hindsight/model"
 )
 
@@ -73,7 +74,7 @@ func (m *matrix) bind(b *expr.Binding) mat.Matrix {
 	if m == nil {
 		return nil
 	}
-	return b.Matrix(m.rows, m.cols, m.entries)
+	return bind.Matrix(b, m.rows, m.cols, m.entries)
 }
 
 // equations is a vector function. A nil one is absent.
@@ -87,7 +88,7 @@ func (e *equations) bind(b *expr.Binding) *model.Function {
 	if e == nil {
 		return nil
 	}
-	f := b.Function(e.vector)
+	f := bind.Function(b, e.vector)
 	f.Text, f.Disturbed = slices.Clone(e.text), e.disturbed
 	return f
 }

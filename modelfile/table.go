@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/hindsight/hindsight/internal/expr"
+	"github.com/hindsight/hindsight/internal/expr/parse"
 )
 
 // table is a look-up table. It is read when first called, so that it may use
@@ -46,14 +47,14 @@ func (r *reader) readTables() error {
 	return nil
 }
 
-// Table implements expr.Scope.
+// Table implements parse.Scope.
 func (n *names) Table(name string) (expr.Table, error) {
 	t := n.tables[name]
 	switch _, isValue := n.symbols[name]; {
 	case t == nil && isValue:
 		return 0, fmt.Errorf("%s is not a function; to multiply, write %[1]s*(…)", name)
 	case t == nil && slices.Contains([]string{"eye", "diag", "zeros", "ones"}, name):
-		return 0, fmt.Errorf("unknown function %q; %s", name, expr.MatrixHint)
+		return 0, fmt.Errorf("unknown function %q; %s", name, parse.MatrixHint)
 	case t == nil:
 		return 0, unknown("function", name, append(slices.Sorted(maps.Keys(n.tables)), expr.Functions()...))
 	case t.ready:

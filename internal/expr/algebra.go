@@ -6,16 +6,34 @@ import "math"
 func (g *Graph) Add(a, b Node) Node { return g.apply(opAdd, a, b) }
 
 // Sub returns a − b.
-func (g *Graph) Sub(a, b Node) Node { return g.Add(a, g.neg(b)) }
+func (g *Graph) Sub(a, b Node) Node { return g.Add(a, g.Neg(b)) }
 
 // Mul returns a × b.
 func (g *Graph) Mul(a, b Node) Node { return g.apply(opMul, a, b) }
 
-func (g *Graph) neg(a Node) Node              { return g.scale(-1, a) }
+// Div returns a / b.
+func (g *Graph) Div(a, b Node) Node { return g.apply(opDiv, a, b) }
+
+// Pow returns a to the power b.
+func (g *Graph) Pow(a, b Node) Node { return g.apply(opPow, a, b) }
+
+// Neg returns −a.
+func (g *Graph) Neg(a Node) Node { return g.scale(-1, a) }
+
+// Less returns 1 where a < b, and 0 elsewhere.
+func (g *Graph) Less(a, b Node) Node { return g.apply(opLess, a, b) }
+
+// AtMost returns 1 where a ≤ b, and 0 elsewhere.
+func (g *Graph) AtMost(a, b Node) Node { return g.apply(opAtMost, a, b) }
+
+// Equal returns 1 where a = b, and 0 elsewhere.
+func (g *Graph) Equal(a, b Node) Node { return g.apply(opEqual, a, b) }
+
+// Not returns 1 where a condition is zero, and 0 elsewhere.
+func (g *Graph) Not(condition Node) Node { return g.Equal(condition, Zero) }
+
 func (g *Graph) scale(k float64, a Node) Node { return g.Mul(g.Number(k), a) }
-func (g *Graph) div(a, b Node) Node           { return g.apply(opDiv, a, b) }
 func (g *Graph) square(a Node) Node           { return g.Mul(a, a) }
-func (g *Graph) not(condition Node) Node      { return g.apply(opEqual, condition, Zero) }
 
 func (g *Graph) apply(o op, args ...Node) Node {
 	n := node{op: o}
@@ -92,7 +110,7 @@ func (g *Graph) simplePower(base Node, exponent float64) (Node, bool) {
 		return Zero, false
 	case exponent < 0:
 		power, _ := g.simplePower(base, -exponent)
-		return g.div(One, power), true
+		return g.Div(One, power), true
 	}
 	power := One
 	if exponent != math.Trunc(exponent) {

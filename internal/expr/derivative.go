@@ -37,7 +37,7 @@ func (g *Graph) Gradient(n Node, kinds Kind) []Partial {
 // pullBack returns adjoint × ∂n/∂(operand i of n).
 func (g *Graph) pullBack(adjoint, n Node, i int) Node {
 	if each := g.nodes[n]; each.op == opDiv && g.IsFixed(each.args[1]) && i == 0 {
-		return g.div(adjoint, each.args[1]) // one rounding, where a reciprocal takes two
+		return g.Div(adjoint, each.args[1]) // one rounding, where a reciprocal takes two
 	}
 	return g.apply(opChain, adjoint, g.slope(n, i))
 }
@@ -55,22 +55,22 @@ func (g *Graph) slope(n Node, i int) Node {
 		return each.args[1-i]
 	case opDiv:
 		if i == 0 {
-			return g.div(One, b)
+			return g.Div(One, b)
 		}
-		return g.neg(g.div(n, b))
+		return g.Neg(g.Div(n, b))
 	case opPow:
 		if i == 0 {
 			return g.apply(opChain, b, g.apply(opPow, a, g.Sub(b, One)))
 		}
 		return g.apply(opChain, n, g.apply(opLog, a))
 	case opHypot:
-		return g.apply(opChain, each.args[i], g.div(One, n))
+		return g.apply(opChain, each.args[i], g.Div(One, n))
 	case opAtan2:
 		radiusSquared := g.Add(g.square(a), g.square(b))
 		if i == 0 {
-			return g.div(b, radiusSquared)
+			return g.Div(b, radiusSquared)
 		}
-		return g.neg(g.div(a, radiusSquared))
+		return g.Neg(g.Div(a, radiusSquared))
 	case opMin:
 		return g.branch(g.apply(opAtMost, a, b), i == 0)
 	case opMax:
@@ -93,16 +93,16 @@ func (g *Graph) branch(condition Node, outcome bool) Node {
 	if outcome {
 		return condition
 	}
-	return g.not(condition)
+	return g.Not(condition)
 }
 
 // unarySlope returns dy/dx for y = o(x).
 func (g *Graph) unarySlope(o op, x, y Node) Node {
-	over := func(k float64, divisor Node) Node { return g.div(g.Number(k), divisor) }
+	over := func(k float64, divisor Node) Node { return g.Div(g.Number(k), divisor) }
 	root := func(n Node) Node { return g.apply(opSqrt, n) }
 	// This form of 1 − x² stays accurate near ±1.
 	complement := func() Node { return g.Mul(g.Sub(One, x), g.Add(One, x)) }
-	bell := func() Node { return g.apply(opExp, g.neg(g.square(x))) }
+	bell := func() Node { return g.apply(opExp, g.Neg(g.square(x))) }
 	switch o {
 	case opSqrt:
 		return over(0.5, y)
@@ -121,7 +121,7 @@ func (g *Graph) unarySlope(o op, x, y Node) Node {
 	case opSin:
 		return g.apply(opCos, x)
 	case opCos:
-		return g.neg(g.apply(opSin, x))
+		return g.Neg(g.apply(opSin, x))
 	case opTan:
 		return g.Add(One, g.square(y))
 	case opAsin:
@@ -139,7 +139,7 @@ func (g *Graph) unarySlope(o op, x, y Node) Node {
 	case opAsinh:
 		return over(1, g.apply(opHypot, x, One))
 	case opAcosh:
-		return over(1, root(g.neg(complement())))
+		return over(1, root(g.Neg(complement())))
 	case opAtanh:
 		return over(1, complement())
 	case opErf:

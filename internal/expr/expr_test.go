@@ -1,4 +1,4 @@
-package expr
+package expr_test
 
 import (
 	"fmt"
@@ -12,6 +12,11 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
+	. "github.com/hindsight/hindsight/internal/expr" //nolint:revive,staticcheck // only an import cycle keeps these tests outside the package
+	"github.com/hindsight/hindsight/internal/expr/bind"
+	"github.com/hindsight/hindsight/internal/expr/parse"
 	"github.com/hindsight/hindsight/model"
 )
 
@@ -50,21 +55,22 @@ const freeValue = 1.5
 // compiled is one expression of the states.
 type compiled struct {
 	*model.Function
-	at    model.Point
-	scope testScope
-	root  Node
+	at       model.Point
+	scope    testScope
+	root     Node
+	function *Function
 }
 
 func compile(t testing.TB, text string) *compiled {
 	t.Helper()
 	s := newScope()
-	n, err := s.g.Parse(text, s)
+	n, err := parse.Expression(s.g, text, s)
 	require.NoError(t, err, text)
 	vector := s.g.Differentiate(n)
 	b := s.g.Bind(0, []float64{freeValue})
-	f := b.Function(vector)
+	f := bind.Function(b, vector)
 	at := model.Point{Time: 7, Dt: 0.25, U: []float64{0.75}, W: []float64{0.5}, V: []float64{math.NaN(), 4}, Work: make([]float64, b.Work())}
-	return &compiled{f, at, s, n}
+	return &compiled{f, at, s, n, b.Function(vector)}
 }
 
 func (c *compiled) value(x ...float64) float64 {
@@ -81,21 +87,22 @@ func (c *compiled) gradient(x ...float64) []float64 {
 	return d.X.RawRowView(0)
 }
 
-// interpret computes every node of the graph in turn, without the compiler.
 func (c *compiled) interpret(x ...float64) []float64 {
-	g := c.scope.g
-	values := make([]float64, len(g.nodes))
-	for i, n := range g.nodes {
-		switch n.op {
-		case opNumber:
-			values[i] = math.Float64frombits(n.data)
-		case opVariable:
-			values[i] = map[Kind][]float64{State: x, Input: c.at.U, Free: {freeValue}}[n.uses][n.data]
-		default:
-			values[i] = n.op.apply(values[n.args[0]], values[n.args[1]], values[n.args[2]], g.tables, n.data)
-		}
+	return c.scope.g.Interpret(map[Kind][]float64{State: x, Input: c.at.U, Free: {freeValue}})
+}
+
+// onTape returns the value and the gradient from one lane of the tape.
+func (c *compiled) onTape(lane int, x ...float64) (value float64, gradient []float64) {
+	tape, at := c.function.Linearization(), Batch{X: make([]kernel.Lanes, len(x)), U: []kernel.Lanes{kernel.Broadcast(c.at.U[0])}}
+	for i, v := range x {
+		at.X[i][lane] = v
 	}
-	return values
+	r, gradient := tape.Registers(), make([]float64, len(x))
+	tape.Run(r, &at, 1<<lane)
+	for _, o := range tape.X {
+		gradient[o.Col] = r[o.Register][lane]
+	}
+	return r[tape.Values[0].Register][lane], gradient
 }
 
 func TestValues(t *testing.T) {
@@ -156,22 +163,22 @@ func randomExpression(rng *rand.Rand, depth int) string {
 	case 2:
 		return fmt.Sprintf([]string{"(-%s)", "%s^2", "%s^-3", "%s^1.5", "curve(%s)", "(x < y ? %s : k*y)"}[rng.IntN(6)], next())
 	}
-	name := Functions()[rng.IntN(len(functions))]
-	args := make([]string, functions[name].arity)
+	name := Functions()[rng.IntN(len(Functions()))]
+	args := make([]string, Arity(name))
 	for i := range args {
 		args[i] = next()
 	}
 	return name + "(" + strings.Join(args, ", ") + ")"
 }
 
-func TestDerivativesMatchFiniteDifferences(t *testing.T) {
+func TestTheProgramAndTheTapeMatchFiniteDifferences(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	const cases = 4000
-	checked := map[op]int{}
+	checked, onTape := make([]int, OpCount), 0
 	for range cases {
 		text := randomExpression(rng, 5)
 		s := newScope()
-		if _, err := s.g.Parse(text, s); err != nil {
+		if _, err := parse.Expression(s.g, text, s); err != nil {
 			require.ErrorContains(t, err, "not a number", text)
 			continue
 		}
@@ -182,6 +189,12 @@ func TestDerivativesMatchFiniteDifferences(t *testing.T) {
 			continue // outside a domain, or at its edge
 		}
 		require.InDelta(t, parts[c.root], value, 1e-9*(1+math.Abs(value)), text)
+		batched, batchedGradient := c.onTape(rng.IntN(kernel.LaneCount), x...)
+		finite := linalg.AllFinite(append(batchedGradient, batched))
+		if finite {
+			onTape++
+			require.InDelta(t, value, batched, 1e-9*(1+math.Abs(value)), text)
+		}
 		for j, got := range c.gradient(x...) {
 			difference := func(h float64) float64 {
 				ahead, behind := [3]float64(x), [3]float64(x)
@@ -191,16 +204,27 @@ func TestDerivativesMatchFiniteDifferences(t *testing.T) {
 			// Two steps agree only where the function is smooth.
 			if want := difference(1e-5); math.Abs(want-difference(math.Pi*1e-5)) < 1e-7*(1+math.Abs(want)) {
 				require.InDelta(t, want, got, 1e-6*(1+math.Abs(want)), "∂/∂x[%d] of %s at %v", j, text, x)
-				for _, id := range c.scope.g.walk(c.root, State) {
-					checked[c.scope.g.nodes[id].op]++
+				if finite {
+					require.InDelta(t, want, batchedGradient[j], 1e-6*(1+math.Abs(want)), "on the tape, ∂/∂x[%d] of %s at %v", j, text, x)
+					c.scope.g.CountOps(checked, c.root)
 				}
 			}
 		}
 	}
-	for o := range opCount {
-		if o != opChain && o != opNumber && o != opAtMost && o != opSlope { // only derivatives hold these
-			assert.Greater(t, checked[o], 10, "operation %d", o)
+	assert.Greater(t, onTape, cases/2)
+	for o, count := range checked {
+		if !OnlyInDerivatives(o) {
+			assert.Greater(t, count, 10, "operation %d", o)
 		}
+	}
+}
+
+func TestSmooth(t *testing.T) {
+	for text, want := range map[string]bool{
+		"sin(x*t) + sqrt(y)": true, "abs(u)*x": true, "u > 0 ? x^2 : y": true,
+		"abs(x)": false, "t > 1 ? x : 0": false, "curve(y)": false, "max(x, u)": false,
+	} {
+		assert.Equal(t, want, compile(t, text).function.Smooth, text)
 	}
 }
 
@@ -231,14 +255,9 @@ func TestAffine(t *testing.T) {
 
 func TestSubexpressionsAreShared(t *testing.T) {
 	s := newScope()
-	n, err := s.g.Parse("exp(x*y) + u/exp(y*x) + exp(2*3)", s)
+	n, err := parse.Expression(s.g, "exp(x*y) + u/exp(y*x) + exp(2*3)", s)
 	require.NoError(t, err)
-	p, _ := s.g.Bind(0, nil).compile([]Entry{{Node: n}})
-	var ops []op
-	for _, in := range p.code {
-		ops = append(ops, in.op)
-	}
-	assert.ElementsMatch(t, []op{opMul, opExp, opDiv, opMul, opMul}, ops)
+	assert.Equal(t, 5, s.g.Instructions(n), "three products, an exponential and a quotient")
 }
 
 func TestRefusals(t *testing.T) {
@@ -254,7 +273,7 @@ func TestRefusals(t *testing.T) {
 		strings.Repeat("x+", 5000) + "x":                          "limit of 10000",
 	} {
 		s := newScope()
-		_, err := s.g.Parse(text, s)
+		_, err := parse.Expression(s.g, text, s)
 		assert.ErrorContains(t, err, want, "%.20s", text)
 	}
 }
@@ -265,8 +284,8 @@ func TestNestedChainsTakeLinearTime(t *testing.T) {
 
 func TestGraphRefusesEndlessWork(t *testing.T) {
 	s := newScope()
-	s.g.visits = maxVisits
-	_, err := s.g.Parse("x*y", s)
+	s.g.Exhaust()
+	_, err := parse.Expression(s.g, "x*y", s)
 	assert.ErrorIs(t, err, ErrTooLarge)
 }
 
@@ -276,10 +295,10 @@ func FuzzParse(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		s := newScope()
-		if relation, err := s.g.ParseRelation(text, s); err == nil {
+		if relation, err := parse.Sides(s.g, text, s); err == nil {
 			require.GreaterOrEqual(t, len(relation.Sides), 2)
 		}
-		if _, err := s.g.Parse(text, s); err != nil {
+		if _, err := parse.Expression(s.g, text, s); err != nil {
 			require.NotEmpty(t, err.Error())
 			return
 		}

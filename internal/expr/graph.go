@@ -1,5 +1,6 @@
-// Package expr parses the expressions of a model file, differentiates them
-// exactly and compiles them to programs that run without allocating.
+// Package expr holds a model's expressions, differentiates them exactly and
+// compiles them to straight-line code. That runs at one point, or as a [Tape] at a
+// batch of points, and never allocates.
 //
 // Expressions are nodes of one [Graph], in which equal subexpressions are the
 // same node. Once it is built, a graph is only read: [Graph.Bind] gives values

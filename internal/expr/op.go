@@ -41,7 +41,7 @@ const (
 	opAtanh
 	opErf
 	opErfc
-	opAbs
+	opAbs // from here on they have corners or jumps
 	opSign
 	opFloor
 	opCeil

@@ -5,8 +5,16 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/model"
+	"github.com/hindsight/hindsight/internal/dense/kernel"
 )
+
+// Point has the fields of model.Point, which converts to it.
+type Point struct {
+	Row        int
+	Time, Dt   float64
+	X, U, W, V []float64
+	Work       []float64
+}
 
 // register is an index into Point.Work.
 type register uint32
@@ -74,7 +82,7 @@ func (p *program) emit(in instruction) register {
 }
 
 // run returns the registers at a point.
-func (p *program) run(at *model.Point) []float64 {
+func (p *program) run(at *Point) []float64 {
 	r := at.Work
 	if len(r) < int(p.size) { // a caller with a Point of its own
 		r = make([]float64, p.size)
@@ -114,7 +122,7 @@ func multiplyAdd(code []instruction, r []float64) []instruction {
 	return nil
 }
 
-func gather(r, vector []float64, loads []load) {
+func gather[T float64 | kernel.Lanes](r, vector []T, loads []load) {
 	for _, l := range loads {
 		r[l.dst] = vector[l.index]
 	}
@@ -149,62 +157,5 @@ func (s *results) fill(dst *mat.Dense, r []float64) {
 	if dst != nil {
 		raw := dst.RawMatrix()
 		s.scatter(raw.Data, raw.Stride, r)
-	}
-}
-
-// Matrix returns a *mat.Dense if all the entries are fixed, and otherwise a
-// *model.Varying. Entries that are not listed are zero.
-func (b *Binding) Matrix(rows, cols int, entries []Entry) mat.Matrix {
-	p, placed := b.compile(entries)
-	if len(placed[0].computed) == 0 {
-		m := mat.NewDense(rows, cols, nil)
-		placed[0].fill(m, nil)
-		return m
-	}
-	return &model.Varying{Rows: rows, Cols: cols, Fill: func(dst *mat.Dense, at *model.Point) {
-		placed[0].fill(dst, p.run(at))
-	}}
-}
-
-// Vector is a list of expressions with their derivatives.
-type Vector struct {
-	values, x, w, v []Entry
-	affine          bool
-}
-
-// Differentiate prepares expressions for [Binding.Function].
-func (g *Graph) Differentiate(nodes ...Node) *Vector {
-	f := &Vector{affine: true}
-	for i, n := range nodes {
-		f.values = append(f.values, Entry{Row: i, Node: n})
-		f.affine = f.affine && g.IsAffine(n, Unknown)
-		for _, d := range g.Gradient(n, Unknown) {
-			entries := &f.x
-			switch d.Kind {
-			case Disturbance, Drift:
-				entries = &f.w
-			case Noise:
-				entries = &f.v
-			}
-			*entries = append(*entries, Entry{i, d.Index, d.Node})
-		}
-	}
-	return f
-}
-
-// Function returns f with Eval, Jacobian and Affine set.
-func (b *Binding) Function(f *Vector) *model.Function {
-	value, values := b.compile(f.values)
-	slope, slopes := b.compile(f.x, f.w, f.v)
-	y, x, w, v := &values[0], &slopes[0], &slopes[1], &slopes[2]
-	return &model.Function{
-		Affine: f.affine,
-		Eval:   func(dst []float64, at *model.Point) { y.scatter(dst, 1, value.run(at)) },
-		Jacobian: func(dst model.Jacobian, at *model.Point) {
-			r := slope.run(at)
-			x.fill(dst.X, r)
-			w.fill(dst.W, r)
-			v.fill(dst.V, r)
-		},
 	}
 }

@@ -1,4 +1,4 @@
-package ode
+package integrate
 
 import (
 	"math"
@@ -11,6 +11,8 @@ type system struct {
 	p        []float64
 	rate     func(dst, x, p []float64, t float64)
 	jacobian func(dst, x, p []float64, t float64)
+
+	units []float64 // of the states, if they are not 1
 
 	rates, jacobians int
 }

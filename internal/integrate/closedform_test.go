@@ -1,26 +1,12 @@
-package ode
+package integrate
 
 import (
 	"math"
-	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/mat"
 )
-
-// solve integrates with and without sensitivities, which must give the same state.
-func solve(t require.TestingT, sys *system, x0 []float64, from, dt float64) (x, sens []float64) {
-	in := New(sys.n, len(sys.p))
-	alone, x := slices.Clone(x0), slices.Clone(x0)
-	sens = make([]float64, sys.n*(sys.n+len(sys.p)))
-	require.NoError(t, in.Integrate(sys, alone, nil, from, dt))
-	sys.rates, sys.jacobians = 0, 0
-	require.NoError(t, in.Integrate(sys, x, sens, from, dt))
-	require.Equal(t, alone, x)
-	return x, sens
-}
 
 // assertClose checks each element relative to its own size, or to floor if that is larger.
 func assertClose(t assert.TestingT, want, got []float64, tolerance, floor float64) {
@@ -60,6 +46,7 @@ func TestLinearSystemsMatchTheMatrixExponential(t *testing.T) {
 
 			x, sens := solve(t, c.sys, c.x, 0, c.dt)
 			assertClose(t, want.RawVector().Data, x, 1e-8, 0)
+			assertClose(t, want.RawVector().Data, solveAlone(t, c.sys, c.x, 0, c.dt), 1e-8, 0)
 			assertClose(t, transition.RawMatrix().Data, sens, 1e-7, 0.01)
 		})
 	}
@@ -132,6 +119,7 @@ func TestClosedForms(t *testing.T) {
 			assertClose(t, []float64{c.want}, x, 1e-8, c.floor)
 			assertClose(t, []float64{c.slope}, sens, 1e-6, 0.01)
 			assert.Less(t, c.sys.rates, 20_000)
+			assertClose(t, []float64{c.want}, solveAlone(t, c.sys, []float64{c.x}, c.from, c.dt), 1e-8, c.floor)
 		})
 	}
 }
@@ -142,5 +130,6 @@ func TestACornerCostsNoAccuracyWhereverItFalls(t *testing.T) {
 		want := math.Exp(x0 - 2)
 		assertClose(t, []float64{want}, x, 1e-8, 0)
 		assertClose(t, []float64{want}, sens, 1e-6, 0)
+		assertClose(t, []float64{want}, solveAlone(t, saturating(), []float64{x0}, 0, 1), 1e-8, 0)
 	}
 }

@@ -1,4 +1,4 @@
-package ode
+package integrate
 
 // term is one entry of a Butcher tableau that is not zero.
 type term struct {
@@ -6,15 +6,42 @@ type term struct {
 	weight float64
 }
 
-const explicitStages = 12
+// tableau is an explicit Runge-Kutta method with an embedded one.
+type tableau struct {
+	nodes   []float64
+	rows    [][]term
+	weights []term
+	// estimate is the difference from the embedded method, which is of order h^power.
+	estimate []term
+	power    float64
+	// coarse, unless nil, holds the weights of an embedded method of order 3.
+	coarse []term
+}
 
-// The coefficients of Dormand and Prince's pair, known as DOP853.
-var (
-	explicitNodes = [explicitStages]float64{
+// dormandPrince5 is Dormand and Prince's pair of orders 5 and 4. Its last stage
+// serves only the estimate.
+var dormandPrince5 = &tableau{
+	nodes: []float64{0, 1. / 5, 3. / 10, 4. / 5, 8. / 9, 1, 1},
+	rows: [][]term{
+		1: {{0, 1. / 5}},
+		2: {{0, 3. / 40}, {1, 9. / 40}},
+		3: {{0, 44. / 45}, {1, -56. / 15}, {2, 32. / 9}},
+		4: {{0, 19372. / 6561}, {1, -25360. / 2187}, {2, 64448. / 6561}, {3, -212. / 729}},
+		5: {{0, 9017. / 3168}, {1, -355. / 33}, {2, 46732. / 5247}, {3, 49. / 176}, {4, -5103. / 18656}},
+		6: {{0, 35. / 384}, {2, 500. / 1113}, {3, 125. / 192}, {4, -2187. / 6784}, {5, 11. / 84}},
+	},
+	weights:  []term{{0, 35. / 384}, {2, 500. / 1113}, {3, 125. / 192}, {4, -2187. / 6784}, {5, 11. / 84}},
+	estimate: []term{{0, 71. / 57600}, {2, -71. / 16695}, {3, 71. / 1920}, {4, -17253. / 339200}, {5, 22. / 525}, {6, -1. / 40}},
+	power:    5,
+}
+
+// dormandPrince8 is their method of order 8, with those of orders 5 and 3, known as DOP853.
+var dormandPrince8 = &tableau{
+	nodes: []float64{
 		0, 0.05260015195876773, 0.0789002279381516, 0.1183503419072274, 0.2816496580927726,
 		1. / 3, 1. / 4, 4. / 13, 127. / 195, 3. / 5, 6. / 7, 1,
-	}
-	explicitRows = [explicitStages][]term{
+	},
+	rows: [][]term{
 		1: {{0, 0.05260015195876773}},
 		2: {{0, 0.0197250569845379}, {1, 0.0591751709536137}},
 		3: {{0, 0.02958758547680685}, {2, 0.08876275643042054}},
@@ -44,50 +71,17 @@ var (
 			{5, -17.9589318631188}, {6, 27.94888452941996}, {7, -2.8589982771350235},
 			{8, -8.87285693353063}, {9, 12.360567175794303}, {10, 0.6433927460157636},
 		},
-	}
-	explicitWeights = []term{
+	},
+	weights: []term{
 		{0, 0.054293734116568765}, {5, 4.450312892752409}, {6, 1.8915178993145003},
 		{7, -5.801203960010585}, {8, 0.3111643669578199}, {9, -0.1521609496625161},
 		{10, 0.20136540080403034}, {11, 0.04471061572777259},
-	}
-	explicitError = []term{
+	},
+	estimate: []term{
 		{0, 0.01312004499419488}, {5, -1.2251564463762044}, {6, -0.4957589496572502},
 		{7, 1.6643771824549864}, {8, -0.35032884874997366}, {9, 0.3341791187130175},
 		{10, 0.08192320648511571}, {11, -0.022355307863886294},
-	}
-)
-
-const radauStages = 5
-
-var (
-	// radauNodes are the zeros of the fourth derivative of c⁴(c−1)⁵.
-	radauNodes = [radauStages]float64{
-		0.05710419611451768, 0.2768430136381238, 0.5835904323689168, 0.8602401356562195, 1,
-	}
-	radauSlopes = collocationSlopes()
-)
-
-// collocationSlopes returns D such that the polynomial through zero at 0 and zⱼ at
-// node j has slope Σⱼ Dᵢⱼ zⱼ at node i. Those rows are the inverse of the Butcher matrix.
-// One more row gives the slope at 0.
-func collocationSlopes() (d [radauStages + 1][radauStages]float64) {
-	var nodes, products [radauStages + 1]float64
-	copy(nodes[:], radauNodes[:])
-	for i := range nodes {
-		products[i] = 1
-		for k := range nodes {
-			if k != i {
-				products[i] *= nodes[i] - nodes[k]
-			}
-		}
-	}
-	for j := range radauNodes {
-		for i := range nodes {
-			if i != j {
-				d[i][j] = products[i] / (products[j] * (nodes[i] - nodes[j]))
-				d[j][j] += 1 / (nodes[j] - nodes[i])
-			}
-		}
-	}
-	return d
+	},
+	power:  6,
+	coarse: []term{{0, 31. / 127}, {8, 12675. / 17272}, {11, 3. / 136}},
 }

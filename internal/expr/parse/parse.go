@@ -1,4 +1,5 @@
-package expr
+// Package parse reads the expressions of a model file into a graph.
+package parse
 
 import (
 	"errors"
@@ -10,38 +11,40 @@ import (
 
 	"github.com/expr-lang/expr/ast"
 	"github.com/expr-lang/expr/parser/lexer"
+
+	"github.com/hindsight/hindsight/internal/expr"
 )
 
 // Scope gives meaning to the names in an expression.
 type Scope interface {
 	// Value resolves a name that stands alone.
-	Value(name string) (Node, error)
+	Value(name string) (expr.Node, error)
 	// Table resolves a name that is called and is no built-in function.
-	Table(name string) (Table, error)
+	Table(name string) (expr.Table, error)
 }
 
-// Parse adds an expression to the graph.
-func (g *Graph) Parse(text string, scope Scope) (Node, error) {
+// Expression adds an expression to the graph.
+func Expression(g *expr.Graph, text string, scope Scope) (expr.Node, error) {
 	// Most entries of a large file are bare numbers.
 	if v, err := strconv.ParseFloat(text, 64); err == nil && !math.IsInf(v, 0) && !math.IsNaN(v) {
 		return g.Number(v), g.Err()
 	}
 	tokens, err := tokenize(text)
 	if err != nil {
-		return Zero, err
+		return expr.Zero, err
 	}
-	return g.parseTokens(tokens, scope)
+	return parseTokens(g, tokens, scope)
 }
 
 // Relation is a chain of expressions, each at most the next, or a pair that
 // is equal.
 type Relation struct {
-	Sides []Node
+	Sides []expr.Node
 	Equal bool
 }
 
-// ParseRelation adds the sides of a relation such as a <= x <= b to the graph.
-func (g *Graph) ParseRelation(text string, scope Scope) (Relation, error) {
+// Sides adds the sides of a relation such as a <= x <= b to the graph.
+func Sides(g *expr.Graph, text string, scope Scope) (Relation, error) {
 	tokens, err := tokenize(text)
 	if err != nil {
 		return Relation{}, err
@@ -50,9 +53,9 @@ func (g *Graph) ParseRelation(text string, scope Scope) (Relation, error) {
 	if err != nil {
 		return Relation{}, err
 	}
-	relation := Relation{Sides: make([]Node, len(sides)), Equal: operator == "=="}
+	relation := Relation{Sides: make([]expr.Node, len(sides)), Equal: operator == "=="}
 	for i, side := range sides {
-		if relation.Sides[i], err = g.parseTokens(side, scope); err != nil {
+		if relation.Sides[i], err = parseTokens(g, side, scope); err != nil {
 			return Relation{}, err
 		}
 	}
@@ -88,39 +91,39 @@ func splitRelation(tokens []lexer.Token) (sides [][]lexer.Token, operator string
 	return append(sides, tokens[start:]), operator, nil
 }
 
-func (g *Graph) parseTokens(tokens []lexer.Token, scope Scope) (Node, error) {
+func parseTokens(g *expr.Graph, tokens []lexer.Token, scope Scope) (expr.Node, error) {
 	tree, err := syntaxTree(tokens)
 	if err != nil {
-		return Zero, err
+		return expr.Zero, err
 	}
-	t := translator{g: g, scope: scope, tokens: tokens, done: map[ast.Node]Node{}}
+	t := translator{g: g, scope: scope, tokens: tokens, done: map[ast.Node]expr.Node{}}
 	n := t.translate(tree)
 	switch {
 	case t.err != nil:
-		return Zero, t.err
+		return expr.Zero, t.err
 	case g.HoldsNaN(n):
-		return Zero, errors.New("a constant in it is not a number, as from 0/0 or sqrt(-1)")
+		return expr.Zero, errors.New("a constant in it is not a number, as from 0/0 or sqrt(-1)")
 	}
 	return n, g.Err()
 }
 
 // translator turns a syntax tree into nodes, and keeps the first error.
 type translator struct {
-	g      *Graph
+	g      *expr.Graph
 	scope  Scope
 	tokens []lexer.Token
-	done   map[ast.Node]Node // a < b < c holds b twice
+	done   map[ast.Node]expr.Node // a < b < c holds b twice
 	err    error
 }
 
-func (t *translator) fail(err error) Node {
+func (t *translator) fail(err error) expr.Node {
 	if t.err == nil {
 		t.err = err
 	}
-	return Zero
+	return expr.Zero
 }
 
-func (t *translator) translate(tree ast.Node) Node {
+func (t *translator) translate(tree ast.Node) expr.Node {
 	n, ok := t.done[tree]
 	if ok || t.err != nil {
 		return n
@@ -133,7 +136,7 @@ func (t *translator) translate(tree ast.Node) Node {
 	case *ast.BinaryNode:
 		n = t.binary(tree)
 	case *ast.ConditionalNode:
-		n = t.g.choose(t.translate(tree.Cond), t.translate(tree.Exp1), t.translate(tree.Exp2))
+		n = t.g.Choose(t.translate(tree.Cond), t.translate(tree.Exp1), t.translate(tree.Exp2))
 	case *ast.CallNode:
 		n = t.call(tree)
 	default:
@@ -149,7 +152,7 @@ func (t *translator) token(placeholder *ast.IdentifierNode) lexer.Token {
 	return t.tokens[i]
 }
 
-func (t *translator) operand(token lexer.Token) Node {
+func (t *translator) operand(token lexer.Token) expr.Node {
 	if token.Is(lexer.Identifier) {
 		n, err := t.scope.Value(token.Value)
 		if err != nil {
@@ -171,18 +174,18 @@ func (t *translator) operand(token lexer.Token) Node {
 	return t.g.Number(v)
 }
 
-func (t *translator) unary(tree *ast.UnaryNode) Node {
+func (t *translator) unary(tree *ast.UnaryNode) expr.Node {
 	n := t.translate(tree.Node)
 	switch tree.Operator {
 	case "+":
 		return n
 	case "-":
-		return t.g.neg(n)
+		return t.g.Neg(n)
 	}
-	return t.g.not(n)
+	return t.g.Not(n)
 }
 
-func (t *translator) binary(tree *ast.BinaryNode) Node {
+func (t *translator) binary(tree *ast.BinaryNode) expr.Node {
 	g, a, b := t.g, t.translate(tree.Left), t.translate(tree.Right)
 	switch tree.Operator {
 	case "+":
@@ -192,13 +195,13 @@ func (t *translator) binary(tree *ast.BinaryNode) Node {
 	case "*":
 		return g.Mul(a, b)
 	case "/":
-		return g.div(a, b)
+		return g.Div(a, b)
 	case "^", "**":
-		return g.apply(opPow, a, b)
+		return g.Pow(a, b)
 	case "and", "&&":
-		return g.choose(a, g.holds(b), Zero)
+		return g.Choose(a, g.Holds(b), expr.Zero)
 	case "or", "||":
-		return g.choose(a, One, g.holds(b))
+		return g.Choose(a, expr.One, g.Holds(b))
 	}
 	// The parser reads "not a < b" as "(not a) < b", which nobody means.
 	if left, ok := tree.Left.(*ast.UnaryNode); ok && (left.Operator == "not" || left.Operator == "!") {
@@ -206,38 +209,38 @@ func (t *translator) binary(tree *ast.BinaryNode) Node {
 	}
 	switch tree.Operator {
 	case "<":
-		return g.apply(opLess, a, b)
+		return g.Less(a, b)
 	case ">":
-		return g.apply(opLess, b, a)
+		return g.Less(b, a)
 	case "<=":
-		return g.apply(opAtMost, a, b)
+		return g.AtMost(a, b)
 	case ">=":
-		return g.apply(opAtMost, b, a)
+		return g.AtMost(b, a)
 	case "==":
-		return g.apply(opEqual, a, b)
+		return g.Equal(a, b)
 	}
-	return g.not(g.apply(opEqual, a, b))
+	return g.Not(g.Equal(a, b))
 }
 
-func (t *translator) call(tree *ast.CallNode) Node {
+func (t *translator) call(tree *ast.CallNode) expr.Node {
 	callee := t.token(tree.Callee.(*ast.IdentifierNode))
 	if callee.Is(lexer.Number) {
 		return t.fail(fmt.Errorf("an operator is missing between %q and \"(\"", callee.Value))
 	}
-	f, ok := functions[callee.Value]
+	f, ok := expr.Named(callee.Value)
 	if !ok {
 		table, err := t.scope.Table(callee.Value)
 		if err != nil {
 			return t.fail(err)
 		}
-		f = table.function()
+		f = table.Lookup()
 	}
-	if err := f.check(callee.Value, len(tree.Arguments)); err != nil {
+	if err := f.Check(callee.Value, len(tree.Arguments)); err != nil {
 		return t.fail(err)
 	}
-	args := make([]Node, len(tree.Arguments))
+	args := make([]expr.Node, len(tree.Arguments))
 	for i, arg := range tree.Arguments {
 		args[i] = t.translate(arg)
 	}
-	return f.build(t.g, args)
+	return t.g.Call(f, args...)
 }

@@ -1,4 +1,4 @@
-package ode
+package integrate
 
 import (
 	"testing"
@@ -24,7 +24,7 @@ var workloads = []struct {
 func BenchmarkIntegrate(b *testing.B) {
 	for _, w := range workloads {
 		sys := w.sys()
-		in, x := New(sys.n, len(sys.p)), make([]float64, sys.n)
+		in, x := newSingle(sys.n, len(sys.p)), make([]float64, sys.n)
 		run := func(sens []float64) func(*testing.B) {
 			return func(b *testing.B) {
 				sys.rates, sys.jacobians = 0, 0
@@ -46,7 +46,7 @@ func BenchmarkIntegrate(b *testing.B) {
 func TestIntegrateDoesNotAllocate(t *testing.T) {
 	for _, w := range workloads {
 		sys := w.sys()
-		in, x := New(sys.n, len(sys.p)), make([]float64, sys.n)
+		in, x := newSingle(sys.n, len(sys.p)), make([]float64, sys.n)
 		sens := make([]float64, sys.n*(sys.n+len(sys.p)))
 		var err error
 		assert.Zero(t, testing.AllocsPerRun(3, func() {

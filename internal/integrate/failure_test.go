@@ -1,4 +1,4 @@
-package ode
+package integrate
 
 import (
 	"math"
@@ -31,7 +31,7 @@ func TestFailuresSayWhyAndWhere(t *testing.T) {
 		"logarithmic blow-up": {quadrature(func(t float64) float64 { return 1 / (start + 1.1 - t + 1e-15) }), 1, 2, 1.1, -1, reasonSingular},
 	} {
 		t.Run(name, func(t *testing.T) {
-			in, x, sens := New(1, 0), []float64{c.x}, []float64{7}
+			in, x, sens := newSingle(1, 0), []float64{c.x}, []float64{7}
 			var failure *Failure
 			require.ErrorAs(t, in.Integrate(c.sys, x, sens, start, c.dt), &failure)
 			assert.Equal(t, c.reason, failure.Reason)
@@ -52,7 +52,7 @@ func TestAFailureNamesTheRateAndTheStateThatBrokeIt(t *testing.T) {
 		jacobian: func(dst, x, _ []float64, _ float64) { set(dst, 0, 0, 0.5/math.Sqrt(x[0]), 0) },
 	}
 	var failure *Failure
-	require.ErrorAs(t, New(2, 0).Integrate(sys, []float64{1, 0}, nil, 0, 2), &failure)
+	require.ErrorAs(t, newSingle(2, 0).Integrate(sys, []float64{1, 0}, nil, 0, 2), &failure)
 	assert.Equal(t, 1, failure.Component)
 	assert.Negative(t, failure.State[0])
 	assertClose(t, []float64{0, 2. / 3}, failure.State, 1e-8, 1)
@@ -60,7 +60,7 @@ func TestAFailureNamesTheRateAndTheStateThatBrokeIt(t *testing.T) {
 
 func TestEndlessOscillationEnds(t *testing.T) {
 	var failure *Failure
-	require.ErrorAs(t, New(2, 0).Integrate(linear(2, 0, 1, -1, 0), []float64{1, 0}, nil, 0, 1e12), &failure)
+	require.ErrorAs(t, newSingle(2, 0).Integrate(linear(2, 0, 1, -1, 0), []float64{1, 0}, nil, 0, 1e12), &failure)
 	assert.Equal(t, reasonEffort, failure.Reason)
 }
 
@@ -69,6 +69,6 @@ func TestEndlessOscillationEnds(t *testing.T) {
 func TestAStepDoesNotJumpOverAPole(t *testing.T) {
 	falling := scalar(func(x, _ float64) float64 { return -x * x }, func(x, _ float64) float64 { return -2 * x })
 	var failure *Failure
-	require.ErrorAs(t, New(1, 0).Integrate(falling, []float64{-2}, nil, 0, 1), &failure)
+	require.ErrorAs(t, newSingle(1, 0).Integrate(falling, []float64{-2}, nil, 0, 1), &failure)
 	assert.InDelta(t, 0.5, failure.Time, 1e-3)
 }

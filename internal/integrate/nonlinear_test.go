@@ -1,4 +1,4 @@
-package ode
+package integrate
 
 import (
 	"fmt"
@@ -9,21 +9,22 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/floats"
 )
 
 // classical integrates with the classical Runge-Kutta method in equal steps, as an independent witness.
 func classical(sys *system, x0 []float64, dt float64, steps int) []float64 {
-	x, point, rate, sum := slices.Clone(x0), slices.Clone(x0), vector(sys.n), vector(sys.n)
+	x, point, rate, sum := slices.Clone(x0), slices.Clone(x0), make([]float64, sys.n), make([]float64, sys.n)
 	h := dt / float64(steps)
 	for range steps {
 		clear(sum)
 		for i, node := range [...]float64{0, 0.5, 0.5, 1} {
 			copy(point, x)
-			addScaled(point, node*h, rate)
+			floats.AddScaled(point, node*h, rate)
 			sys.Rate(rate, point, 0)
-			addScaled(sum, [...]float64{1, 2, 2, 1}[i], rate)
+			floats.AddScaled(sum, [...]float64{1, 2, 2, 1}[i], rate)
 		}
-		addScaled(x, h/6, sum)
+		floats.AddScaled(x, h/6, sum)
 	}
 	return x
 }
@@ -33,7 +34,7 @@ func classical(sys *system, x0 []float64, dt float64, steps int) []float64 {
 func assertSensitivities(t require.TestingT, sys *system, x0 []float64, dt float64, scales []float64) {
 	const delta = 4e-3
 	_, sens := solve(t, sys, x0, 0, dt)
-	in, p := New(sys.n, len(sys.p)), slices.Clone(sys.p)
+	in, p := newSingle(sys.n, len(sys.p)), slices.Clone(sys.p)
 	moved := func(j int, by float64) []float64 {
 		v := slices.Concat(x0, p)
 		v[j] += by
@@ -80,7 +81,7 @@ func TestRobertsonOverLogSpacedRows(t *testing.T) {
 		now += dt
 		for _, offset := range [][]float64{{1e-3, 1e-6, -1e-9}, {0, -x[1] - 1e-7, 0}, {-1e-3, -x[1], 1e-3}} {
 			start := slices.Clone(x)
-			addScaled(start, 1, offset)
+			floats.AddScaled(start, 1, offset)
 			whole, _ := solve(t, sys, start, 0, dt)
 			assert.Less(t, sys.rates, 3000)
 			part, _ := solve(t, sys, start, 0, dt/7)
@@ -122,7 +123,7 @@ func rescaled(sys *system, units []float64) *system {
 		return x
 	}
 	return &system{
-		n: n, p: sys.p,
+		n: n, p: sys.p, units: units,
 		rate: func(dst, x, p []float64, t float64) {
 			sys.rate(dst, original(x), p, t)
 			for i := range dst {
@@ -153,11 +154,11 @@ func TestUnitsThatArePowersOfTwoChangeNoBit(t *testing.T) {
 }
 
 func TestEarlierCallsLeaveNoTrace(t *testing.T) {
-	in := New(3, 3)
+	in := newSingle(3, 3)
 	for _, x0 := range [][]float64{{1, 0, 0}, {1, -1, 0}, {0.5, 1e-5, 0.5}, {math.NaN(), 0, 0}, {0, 0, 0}, {1, 0, 0}} {
 		want, wantSens := []float64{x0[0], x0[1], x0[2]}, make([]float64, 18)
 		got, gotSens := slices.Clone(x0), make([]float64, 18)
-		wantErr := New(3, 3).Integrate(robertson(), want, wantSens, 0, 10)
+		wantErr := newSingle(3, 3).Integrate(robertson(), want, wantSens, 0, 10)
 		gotErr := in.Integrate(robertson(), got, gotSens, 0, 10)
 		assert.Equal(t, fmt.Sprint(want, wantSens, wantErr), fmt.Sprint(got, gotSens, gotErr))
 	}
@@ -174,7 +175,7 @@ func TestTheResultIsSmoothInTheStart(t *testing.T) {
 		{pendulum(0.3, 0), []float64{0.5, 1}, 0.5, 1e-4},
 		{robertson(), []float64{0.6, 6e-6, 0.4}, 25, 5e-5},
 	} {
-		in := New(c.sys.n, len(c.sys.p))
+		in := newSingle(c.sys.n, len(c.sys.p))
 		var last [4][]float64
 		for k := range 2000 {
 			x := slices.Clone(c.x)
