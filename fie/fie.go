@@ -10,14 +10,13 @@
 package fie
 
 import (
+	"cmp"
 	"context"
-	"fmt"
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/internal/dense/linalg"
+	"github.com/hindsight/hindsight/internal/nlp"
 	"github.com/hindsight/hindsight/internal/qp"
-	"github.com/hindsight/hindsight/internal/sqp"
 	"github.com/hindsight/hindsight/internal/stage"
 	"github.com/hindsight/hindsight/model"
 )
@@ -34,13 +33,18 @@ type Options struct {
 	Relax bool
 	// Progress, if set, is called once for each iteration.
 	Progress func()
+	// Tolerance is the error that iteration and integration together may leave in the
+	// estimate of a nonlinear problem, in its standard deviations. Zero selects 1e-7.
+	Tolerance float64
+	// Trace, if set, is called after each outer iteration on the whole record.
+	Trace func(model.Iteration)
 }
 
 // Result is the estimate of a whole record.
 type Result struct {
 	model.Solution
-	// Stationarity is the size of the last Newton step, in standard deviations:
-	// how far the optimality conditions put the answer from the minimiser.
+	// Stationarity is the residual of the optimality conditions, as the distance to the
+	// minimiser in standard deviations.
 	Stationarity float64
 	Iterations   int
 }
@@ -50,6 +54,9 @@ type Result struct {
 func Solve(ctx context.Context, sys *model.System, samples []model.Sample, opts Options) (*Result, error) {
 	b, err := stage.NewBuilder(sys)
 	if err != nil {
+		return nil, err
+	}
+	if err := nlp.CheckTolerance(opts.Tolerance); err != nil {
 		return nil, err
 	}
 	if dense, is := opts.Start.(*mat.Dense); is && dense == nil {
@@ -64,12 +71,13 @@ func Solve(ctx context.Context, sys *model.System, samples []model.Sample, opts 
 		return solveFrom(ctx, b, problem, problem, opts)
 	}
 	// A wide prior mostly starts better than none, but it may be far too narrow.
-	result, err := solveFrom(ctx, b, problem, sqp.Tamed(problem), opts)
-	if err == nil && sqp.IsPlausible(problem, result.Cost) || ctx.Err() != nil {
+	result, err := solveFrom(ctx, b, problem, nlp.WithWidePrior(problem), opts)
+	if err == nil && nlp.IsPlausible(stages, result.Cost) || ctx.Err() != nil {
 		return result, err
 	}
 	for _, st := range stages {
 		clear(st.Estimate)
+		st.Forget()
 	}
 	if second, failure := solveFrom(ctx, b, problem, problem, opts); failure == nil && (err != nil || second.Cost < result.Cost) {
 		return second, nil
@@ -82,60 +90,50 @@ func Solve(ctx context.Context, sys *model.System, samples []model.Sample, opts 
 
 // solveFrom solves a problem, and takes its start from the windows of another.
 func solveFrom(ctx context.Context, b *stage.Builder, problem, start qp.Problem, opts Options) (_ *Result, err error) {
-	stages, solver := problem.Stages, sqp.New(b)
+	stages, quadratic := problem.Stages, qp.New(b)
+	solver := nlp.New(b, quadratic, opts.Tolerance)
 	budget := &qp.Budget{Context: ctx, Progress: opts.Progress}
 	switch {
 	case opts.Start != nil:
 		err = startFrom(b, stages, opts.Start)
 	case !b.Linear:
-		err = startFromWindows(b, solver, start, budget)
+		err = startFromWindows(b, solver, quadratic, start, budget)
 	}
 	if err == nil {
-		err = build(ctx, b, stages)
+		err = linearize(ctx, b, stages)
+	}
+	if err == nil && opts.Start != nil && !b.Quadratic() {
+		err = solver.ExplainStates(stages)
 	}
 	if err != nil {
 		return nil, err
 	}
-	warm := !b.Linear || opts.Start != nil && !b.Quadratic()
-	status, err := solver.Solve(problem, sqp.Options{Options: qp.Options{Warm: warm, Relax: opts.Relax, Budget: budget}})
-	if err == nil && !b.Linear {
-		err = build(ctx, b, stages)
-	}
+
+	solver.SetTolerance(opts.Tolerance)
+	solver.Trace = opts.Trace
+	cold := b.Quadratic() || b.Linear && opts.Start == nil
+	result, err := solver.Solve(solver.Record(problem), nlp.Options{Relax: opts.Relax, Cold: cold, Verified: len(stages), Budget: budget})
 	if err != nil {
 		return nil, err
 	}
-	solution, err := b.Solution(stages, status)
+	solution, err := b.Solution(stages, result.Status)
 	if err != nil {
 		return nil, err
 	}
-	solution.Cost = solver.QP.Cost(problem, solver.QP.Sources)
-	if err := solver.QP.Covariances(problem, &solution.Trajectory, budget); err != nil {
+	solution.Cost = result.Cost
+	if err := quadratic.Covariances(problem, &solution.Trajectory, budget); err != nil {
 		return nil, err
 	}
-	return &Result{Solution: *solution, Stationarity: solver.Stationarity, Iterations: budget.Iterations}, nil
+	return &Result{Solution: *solution, Stationarity: result.Stationarity, Iterations: budget.Iterations}, nil
 }
 
-func build(ctx context.Context, b *stage.Builder, stages []*stage.Stage) error {
-	for t, st := range stages {
-		if err := ctx.Err(); err != nil {
+// linearize builds the stages, a piece at a time so that it can be cancelled.
+func linearize(ctx context.Context, b *stage.Builder, stages []*stage.Stage) error {
+	const piece = 256
+	for ; len(stages) > piece; stages = stages[piece:] {
+		if err := cmp.Or(ctx.Err(), b.LinearizeUntried(stages[:piece], stage.Open)); err != nil {
 			return err
 		}
-		if err := b.Rebuild(st, t == len(stages)-1); err != nil {
-			return err
-		}
 	}
-	return nil
-}
-
-func startFrom(b *stage.Builder, stages []*stage.Stage, start mat.Matrix) error {
-	if rows, cols := start.Dims(); rows != len(stages) || cols != b.States {
-		return fmt.Errorf("%w: the first trajectory is %d×%d, but must be %d×%d (rows × states)", model.ErrOption, rows, cols, len(stages), b.States)
-	}
-	for t, st := range stages {
-		x := mat.Row(nil, t, start)
-		if b.Guess(st, x); !linalg.AllFinite(x) {
-			return fmt.Errorf("%w: row %d of the first trajectory is not finite", model.ErrOption, t)
-		}
-	}
-	return nil
+	return cmp.Or(ctx.Err(), b.LinearizeUntried(stages, stage.Closed))
 }

@@ -73,14 +73,14 @@ func (r *Recursion) advance(next *stage.Stage, trace *value.Trace) error {
 	b, expected := r.builder, r.current.Mean()
 	if r.last != nil {
 		r.last.Dt = b.Eval.Step(r.last.Time, next.Time)
-		if err := b.Move(r.last, expected, nil); err != nil {
+		if err := b.LinearizeDynamics(r.last, expected, nil); err != nil {
 			return err
 		}
-		carry := r.last.Motion.Carry()
+		carry := r.last.Dynamics.Transition()
 		expected = r.vector[:b.States]
 		kernel.VecMulAdd(expected, r.last.Drift, r.current.Mean(), &carry)
 	}
-	if err := b.Measure(next, expected); err != nil {
+	if err := b.LinearizeMeasurement(next, expected); err != nil {
 		return err
 	}
 	if err := r.eliminator.Advance(r.spare, r.current, r.last, next, trace); err != nil {
@@ -115,7 +115,7 @@ func resume(f *value.Function) (*Recursion, error) {
 	if err := r.builder.Load(r.last, r.rows-1, *origin.Last, math.Inf(-1)); err != nil {
 		return nil, err
 	}
-	return r, r.builder.Measure(r.last, f.Mean())
+	return r, r.builder.LinearizeMeasurement(r.last, f.Mean())
 }
 
 // SD returns the standard deviations of the current minimiser. They are valid

@@ -57,7 +57,10 @@ func TestSamplesOfOneTimeKeepTheirOrderAndOlderOnesAreRefused(t *testing.T) {
 		run(t, e, []model.Sample{{Time: time, Y: []float64{1, 2}}})
 	}
 	assert.Equal(t, []int{1, 3, 4, 2}, window(t, e).Rows)
+	before := e.Report()
 	_, err := e.Step(model.Sample{Time: 0.5})
 	require.ErrorIs(t, err, mhe.ErrTooLate)
-	assert.Equal(t, mhe.Report{Rows: 5, Time: 2, Status: model.Optimal}, e.Report())
+	assert.Equal(t, before, e.Report())
+	assert.Equal(t, 5, before.Rows)
+	assert.Equal(t, 2.0, before.Time)
 }

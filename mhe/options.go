@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hindsight/hindsight/internal/nlp"
 	"github.com/hindsight/hindsight/model"
 )
 
@@ -35,6 +36,10 @@ type Options struct {
 	// between iterations, and the new sample is always taken in.
 	MaxIterations int
 	TimeLimit     time.Duration
+	// Tolerance is the error that iteration and integration together may leave in the
+	// estimate of a nonlinear problem, in its standard deviations. Zero selects 1e-7, and
+	// 0.01 suits a live loop. With RealTime it bounds only the error of integration.
+	Tolerance float64
 }
 
 func (o *Options) complete(sys *model.System) error {
@@ -51,7 +56,7 @@ func (o *Options) complete(sys *model.System) error {
 	case o.Late && sys.Dt > 0:
 		return fmt.Errorf("%w: late samples need times of their own, but this model has a fixed step", model.ErrOption)
 	}
-	return nil
+	return nlp.CheckTolerance(o.Tolerance)
 }
 
 // Arrival chooses the mean of the arrival cost, the quadratic in the window's

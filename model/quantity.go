@@ -37,7 +37,7 @@ func (e *Evaluator) buildConstraints(sys *System) error {
 			return err
 		}
 		if c.Penalty == 0 {
-			e.box = e.box.With(e.layout.States, c.Coefficients, c.Min, c.Max)
+			e.box = e.box.With(i, e.layout.States, c.Coefficients, c.Min, c.Max)
 		}
 	}
 	return nil

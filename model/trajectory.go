@@ -106,3 +106,18 @@ type Solution struct {
 	// its bound.
 	Violation, Complementarity float64
 }
+
+// Iteration describes one outer iteration of a solve: a quadratic programme, and the step
+// toward its solution. A linear problem with convex losses has only one.
+type Iteration struct {
+	// Row is the latest row of the problem, and Number counts from 1 in each solve.
+	Row, Number int
+	// Inner counts the iterations within the quadratic programme.
+	Inner int
+	// Cost is that after the step, and Infeasibility how far the equations and the hard
+	// constraints then are from holding, in standard deviations.
+	Cost, Infeasibility float64
+	// Step is the length of the full step, in standard deviations, and StepSize the share
+	// of it that was taken.
+	Step, StepSize float64
+}

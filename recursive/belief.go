@@ -104,12 +104,12 @@ func (bel *belief) predict(from *belief, st *stage.Stage) {
 		bel.predictPlainly(from, st)
 		return
 	}
-	a, carry, noise := bel.array, st.Motion.Carry(), st.Motion.Noise()
+	a, carry, noise := bel.array, st.Dynamics.Transition(), st.Dynamics.Noise()
 	n, k, sources := carry.Cols, noise.Rows, from.root.Rows
 	if bel.tracking {
 		a.Reset(sources+k, n+k+sources, from.root.Diffuse)
-		from.root.Times(a.View(0, n, sources, k), st.Motion.WT.View(k, 0, n, k))
-		kernel.Copy(a.View(sources, n, k, k), st.Motion.WT.View(0, 0, k, k))
+		from.root.Times(a.View(0, n, sources, k), st.Dynamics.WT.View(k, 0, n, k))
+		kernel.Copy(a.View(sources, n, k, k), st.Dynamics.WT.View(0, 0, k, k))
 		linalg.SetDiagonal(a.View(0, n+k, sources, sources), 1)
 	} else {
 		a.Reset(sources+k, n, from.root.Diffuse)

@@ -48,7 +48,7 @@ func (*constantGain) admit(bel *belief) error { return refuseDiffuse(bel, "const
 
 func (c *constantGain) predict(dst, from *belief, st *stage.Stage) error {
 	b := c.builder
-	if err := b.Move(st, from.mean, nil); err != nil {
+	if err := b.LinearizeDynamics(st, from.mean, nil); err != nil {
 		return err
 	}
 	if err := c.checkDynamics(st); err != nil {
@@ -59,7 +59,7 @@ func (c *constantGain) predict(dst, from *belief, st *stage.Stage) error {
 		dst.settled = c.hasSettled(dst.root)
 		return nil
 	}
-	carry := st.Motion.Carry()
+	carry := st.Dynamics.Transition()
 	dst.inherit(from)
 	dst.mean, dst.root = dst.values[:b.States], c.predicted.root
 	kernel.VecMulAdd(dst.mean, st.Drift, from.mean, &carry)

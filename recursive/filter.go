@@ -213,7 +213,7 @@ func (f *Filter) take(next *position, s model.Sample) error {
 	if err := f.builder.Load(next.last, next.row, s, next.time); err != nil {
 		return err
 	}
-	return f.builder.Measure(next.last, next.belief.mean)
+	return f.builder.LinearizeMeasurement(next.last, next.belief.mean)
 }
 
 // Rows returns the number of rows that the filter has reached.
@@ -243,7 +243,7 @@ func (kalman) name() string { return "Kalman" }
 func (kalman) admit(*belief) error { return nil }
 
 func (k kalman) predict(dst, from *belief, st *stage.Stage) error {
-	if err := k.builder.Move(st, from.mean, nil); err != nil {
+	if err := k.builder.LinearizeDynamics(st, from.mean, nil); err != nil {
 		return err
 	}
 	dst.predict(from, st)

@@ -88,7 +88,7 @@ func predictorGain(b *stage.Builder, st *stage.Stage, x []float64, k *mat.Dense)
 	if err != nil {
 		return nil, err
 	}
-	gainT := product(transposed(linalg.View(k)), st.Motion.Carry())
+	gainT := product(transposed(linalg.View(k)), st.Dynamics.Transition())
 	if lin.Cross != nil {
 		told, v := kernel.New(b.Outputs, b.Noises), make([]float64, b.Outputs)
 		scratch := make([]float64, 2*b.Outputs)

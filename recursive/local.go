@@ -31,10 +31,10 @@ func freeze(b *stage.Builder, point *model.Point) (*local, error) {
 		return nil, err
 	}
 	st.Dt = at.Dt
-	if err := b.Measure(st, at.X); err != nil {
+	if err := b.LinearizeMeasurement(st, at.X); err != nil {
 		return nil, err
 	}
-	if err := b.Move(st, at.X, nil); err != nil {
+	if err := b.LinearizeDynamics(st, at.X, nil); err != nil {
 		return nil, err
 	}
 	outputs, err := b.Eval.Measurement(b.Point(st, at.X), false)
@@ -81,8 +81,8 @@ func completed(b *stage.Builder, point *model.Point) (at model.Point, err error)
 // outputScales returns a size for each output in its own units: that of its
 // noise, or for an exact one what the disturbances, or else the prior, put in it.
 func (l *local) outputScales() []float64 {
-	b, s, m := l.builder, l.stage.Sensors, l.stage.Motion
-	disturbed, prior := reach(m.Carry(), m.Noise(), max(1, growth(m.Carry()))), make([]float64, b.States)
+	b, s, m := l.builder, l.stage.Sensors, l.stage.Dynamics
+	disturbed, prior := reach(m.Transition(), m.Noise(), max(1, growth(m.Transition()))), make([]float64, b.States)
 	linalg.ColumnNorms(prior, b.Root.Finite())
 	scales := make([]float64, b.Outputs)
 	for i := range scales {

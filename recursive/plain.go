@@ -20,7 +20,7 @@ type moveBlocks struct {
 	// The tracked w, by the sources of x and of e.
 	throughState, own kernel.Mat
 	// The rows for x and for e of the last motion's FT and WT.
-	motion                              *stage.Motion
+	motion                              *stage.Dynamics
 	carry, noiseSource, told, ownSource kernel.Mat
 	triangle                            kernel.Mat
 }
@@ -36,15 +36,15 @@ func newMoveBlocks(a *linalg.Array, n, k, tracked int) moveBlocks {
 func (bel *belief) predictPlainly(from *belief, st *stage.Stage) {
 	a, m := bel.array, &bel.move
 	n, k := m.noise.Cols, m.noise.Rows
-	if m.motion != st.Motion {
-		m.motion, m.carry, m.noiseSource = st.Motion, st.Motion.Carry(), st.Motion.Noise()
-		if st.Motion.Fixed && !bel.tracking {
+	if m.motion != st.Dynamics {
+		m.motion, m.carry, m.noiseSource = st.Dynamics, st.Dynamics.Transition(), st.Dynamics.Noise()
+		if st.Dynamics.Fixed && !bel.tracking {
 			// Any root of the noise will do, and a triangular one shortens the reflections.
 			kernel.Copy(m.triangle, m.noiseSource)
 			kernel.QR(m.triangle, n)
 			m.noiseSource = m.triangle
 		}
-		m.told, m.ownSource = st.Motion.WT.View(k, 0, n, k), st.Motion.WT.View(0, 0, k, k)
+		m.told, m.ownSource = st.Dynamics.WT.View(k, 0, n, k), st.Dynamics.WT.View(0, 0, k, k)
 	}
 	bel.carry(&from.root.Mat, st.Sensors.Reach)
 	kernel.Copy(m.noise, m.noiseSource)

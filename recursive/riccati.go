@@ -105,7 +105,7 @@ func solveRiccati(l *local) (*riccati, error) {
 // sensors and its growing modes. An unexcited mode on the unit circle has no
 // variance in the solution, and gets none here.
 func (r *riccati) start() error {
-	n, m := r.builder.States, r.stage.Motion
+	n, m := r.builder.States, r.stage.Dynamics
 	sensors := *r.stage.Sensors
 	sensors.Sigma, sensors.Exact = slices.Clone(sensors.Sigma), false
 	z, scales := linalg.Clone(sensors.H), r.outputScales()
@@ -113,12 +113,12 @@ func (r *riccati) start() error {
 		sensors.Sigma[i] = cmp.Or(sensors.Sigma[i], scales[output])
 		linalg.Scale(z.Row(i), 1/sensors.Sigma[i], z.Row(i))
 	}
-	seen, _ := separate(transposed(m.Carry()), z)
+	seen, _ := separate(transposed(m.Transition()), z)
 	growing, err := seen.growing(n)
 	if err != nil {
 		return err
 	}
-	root, ok := span{change: plus(m.Carry(), -1, identity(n)), u: summed(m.Noise(), growing), z: z}.limit()
+	root, ok := span{change: plus(m.Transition(), -1, identity(n)), u: summed(m.Noise(), growing), z: z}.limit()
 	if !ok {
 		return r.failure("its variances grow without bound; the system is all but undetectable")
 	}
@@ -154,9 +154,9 @@ func (r *riccati) take(root kernel.Mat) {
 
 // underGain returns the recursion of the prediction error under the current gain.
 func (r *riccati) underGain() span {
-	s, m, n := r.stage.Sensors, r.stage.Motion, r.builder.States
-	gainT := product(product(mixing(r.report.mixing, s), r.gainT), m.Carry())
-	change := plus(plus(m.Carry(), -1, identity(n)), -1, product(s.HT, gainT))
+	s, m, n := r.stage.Sensors, r.stage.Dynamics, r.builder.States
+	gainT := product(product(mixing(r.report.mixing, s), r.gainT), m.Transition())
+	change := plus(plus(m.Transition(), -1, identity(n)), -1, product(s.HT, gainT))
 	weigh(gainT, s)
 	return span{change: change, u: summed(m.Noise(), gainT), z: kernel.New(0, n)}
 }

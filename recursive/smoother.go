@@ -91,7 +91,7 @@ func (s *smoother) forward(ctx context.Context, correlated bool) (logLikelihood 
 		}
 		if t > 0 {
 			last.Dt = b.Eval.Step(last.Time, st.Time)
-			if err := b.Move(last, filtered.mean, nil); err != nil {
+			if err := b.LinearizeDynamics(last, filtered.mean, nil); err != nil {
 				return 0, err
 			}
 			if correlated {
@@ -100,7 +100,7 @@ func (s *smoother) forward(ctx context.Context, correlated bool) (logLikelihood 
 			}
 			predicted.predict(filtered, last)
 		}
-		if err := cmp.Or(predicted.check(st), b.Measure(st, predicted.mean)); err != nil {
+		if err := cmp.Or(predicted.check(st), b.LinearizeMeasurement(st, predicted.mean)); err != nil {
 			return 0, err
 		}
 		if err := filtered.update(b, predicted, st); err != nil {

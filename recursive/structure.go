@@ -77,7 +77,7 @@ func Inspect(sys *model.System, at *model.Point) (*Structure, error) {
 	if s.Unobservable, err = l.hiddenModes(l.a, l.scaledOutputs()); err != nil {
 		return nil, err
 	}
-	if s.Unexcited, err = l.hiddenModes(l.stage.Motion.Carry(), l.stage.Motion.Noise()); err != nil {
+	if s.Unexcited, err = l.hiddenModes(l.stage.Dynamics.Transition(), l.stage.Dynamics.Noise()); err != nil {
 		return nil, err
 	}
 	return s, nil

@@ -170,7 +170,7 @@ func (u *unscented) dynamics(dst, base []float64, st *stage.Stage) error {
 		}
 		expectedDisturbances(u.w, u.v, u.cross, st.Sensors, u.scratch)
 	}
-	kernel.VecMulAdd(u.w, u.w, u.z[:b.Noises], &st.Motion.WT)
+	kernel.VecMulAdd(u.w, u.w, u.z[:b.Noises], &st.Dynamics.WT)
 	at := b.Point(st, x)
 	at.W = u.w
 	lin, err := b.Eval.Dynamics(at, false)
@@ -187,7 +187,7 @@ func (u *unscented) predict(dst, from *belief, st *stage.Stage) error {
 		return u.kalman.predict(dst, from, st)
 	}
 	b, a := u.builder, dst.array
-	if err := b.Move(st, from.mean, nil); err != nil {
+	if err := b.LinearizeDynamics(st, from.mean, nil); err != nil {
 		return err
 	}
 	if u.correlated {
@@ -197,7 +197,7 @@ func (u *unscented) predict(dst, from *belief, st *stage.Stage) error {
 		}
 		u.cross = lin.Cross
 	}
-	n, noise, rows := b.States, st.Motion.Noise(), 2*b.States
+	n, noise, rows := b.States, st.Dynamics.Noise(), 2*b.States
 	if !u.additive {
 		noise.Rows, rows = 0, 2*b.Width()
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"path/filepath"
 	"slices"
 	"time"
@@ -29,6 +30,8 @@ type estimation struct {
 	lag, ahead int
 	start      string
 	infeasible string
+	tolerance  float64
+	verbose    bool
 }
 
 func newEstimation(c console.Console, cmd *cobra.Command) *estimation {
@@ -57,6 +60,13 @@ func (e *estimation) constrainedFlags() {
 	e.cmd.Flags().StringVar(&e.request.Residuals, "residuals", "", "write disturbances, residuals and the measurements' weights to `FILE`")
 }
 
+// solverFlags defines the flags of the methods that iterate.
+func (e *estimation) solverFlags() {
+	flags := e.cmd.Flags()
+	flags.Float64Var(&e.tolerance, "tolerance", 0, "allow the estimate an error of `SD` standard deviations; 0.01 suits a live loop")
+	flags.BoolVar(&e.verbose, "verbose", false, "print a line for each iteration, on standard error")
+}
+
 // liveFlags defines the flags of the methods that can run for ever.
 func (e *estimation) liveFlags() {
 	flags := e.cmd.Flags()
@@ -73,6 +83,9 @@ func (e *estimation) load(args []string) (*dataset.Model, error) {
 	)
 	if e.checkpoint.Every < 0 {
 		err = errors.New("--checkpoint-every is negative")
+	}
+	if given(e.cmd, "tolerance") && (!(e.tolerance > 0) || math.IsInf(e.tolerance, 1)) {
+		err = fmt.Errorf("--tolerance is %g, but must be a positive number of standard deviations", e.tolerance)
 	}
 	if err != nil {
 		return nil, err
@@ -112,6 +125,9 @@ func (e *estimation) stream(m *dataset.Model, name string, method stream.Method)
 		return err
 	}
 	opts := stream.Options{Method: method, Lag: e.lag, Forecast: e.ahead}
+	if e.verbose {
+		opts.Trace = e.source.Console.IterationLog()
+	}
 	if e.checkpoint.File != nil {
 		opts.Checkpoint = &e.checkpoint
 	}

@@ -18,6 +18,7 @@ func newFIE(c console.Console) *cobra.Command {
 	}
 	e := newEstimation(c, cmd)
 	cmd.Flags().StringVar(&e.start, "start", "", "search from the trajectory in `FILE`, such as another command's estimates")
+	e.solverFlags()
 	e.constrainedFlags()
 	e.outputFlags()
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
@@ -28,7 +29,7 @@ func newFIE(c console.Console) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return e.batch(m, "full information", batch.FIE{Start: e.start, Relax: e.infeasible == "relax"})
+		return e.batch(m, "full information", batch.FIE{Start: e.start, Relax: e.infeasible == "relax", Tolerance: e.tolerance, Verbose: e.verbose})
 	}
 	return cmd
 }

@@ -37,6 +37,7 @@ trajectory over a window of the latest rows. DATA may be - for standard input.`,
 	flags.BoolVar(&opts.RealTime, "real-time", false, "take one Gauss-Newton step for each row of a nonlinear model")
 	wholeFlag(cmd, &opts.MaxIterations, "max-iterations", 0, 1, "end a row's solve after `N` iterations")
 	flags.DurationVar(&opts.TimeLimit, "time-limit", 0, "end a row's solve after `TIME`, such as 5ms")
+	e.solverFlags()
 	e.constrainedFlags()
 	e.liveFlags()
 	flags.BoolVar(&e.checkpoint.Finish, "finish", false, "no input will follow this run's: write the rows that the checkpoint would hold back")
@@ -55,7 +56,8 @@ trajectory over a window of the latest rows. DATA may be - for standard input.`,
 		case opts.RealTime && m.Linear && m.NonGaussian() == "":
 			return fmt.Errorf("--real-time does not apply: %s is linear and Gaussian, so one step solves it", m.Path)
 		}
-		opts.Relax, e.request.Marked = e.infeasible == "relax", opts.MaxIterations > 0 || opts.TimeLimit > 0
+		opts.Relax, opts.Tolerance = e.infeasible == "relax", e.tolerance
+		e.request.Marked = opts.MaxIterations > 0 || opts.TimeLimit > 0
 		e.request.Settings = []report.Fact{{Name: "Horizon", Value: strconv.Itoa(opts.Horizon)}, {Name: "Arrival cost", Value: arrival}}
 		if e.lag > 0 {
 			e.request.Settings = append(e.request.Settings, report.Fact{Name: "Lag", Value: strconv.Itoa(e.lag)})

@@ -23,7 +23,7 @@ import (
 )
 
 // Format is the version that this release writes.
-const Format = 1
+const Format = 2
 
 const magic = "HINDSIGHT"
 

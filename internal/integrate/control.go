@@ -172,17 +172,14 @@ func (in *Integrator) probeRatio(err, next []lanes, share float64, selected mask
 	return ratio
 }
 
-// judge completes the ratios of an attempt that had a value in the valid lanes.
-// Each is multiplied by factor, and an infinite one gets its reason.
-func (in *Integrator) judge(ratio *lanes, tried, valid mask, factor float64, reason string) {
+// judge makes the ratio infinite where an attempt had no value, and gives a reason
+// to one that is infinite although it had.
+func (in *Integrator) judge(ratio *lanes, tried, valid mask, reason string) {
 	for l := range tried.All() {
-		switch {
-		case !valid.Has(l):
+		if !valid.Has(l) {
 			ratio[l] = math.Inf(1)
-		case math.IsInf(ratio[l], 1):
+		} else if math.IsInf(ratio[l], 1) {
 			in.blame(l, in.X, 0, -1, reason)
-		default:
-			ratio[l] *= factor
 		}
 	}
 }

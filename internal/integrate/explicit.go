@@ -97,16 +97,8 @@ func (e *explicit) attempt(tried mask) lanes {
 	if e.sharpened() {
 		sharpen(&ratio, in.stateRatio(x.at(blockCoarseError), in.next, valid), valid)
 	}
-	in.judge(&ratio, tried, valid, e.factor(), reasonSingular)
+	in.judge(&ratio, tried, valid, reasonSingular)
 	return ratio
-}
-
-// factor allows for an estimate that is three orders below the result.
-func (e *explicit) factor() float64 {
-	if e.coarse != nil && !e.sharpened() {
-		return 1. / 3
-	}
-	return 1
 }
 
 // sharpen combines estimates of orders 5 and 3 as err₅²/√(err₅² + err₃²/100).
@@ -150,8 +142,12 @@ func (e *explicit) attemptProbe(selected mask) (ratio lanes, next []lanes) {
 	ratio = in.probeRatio(p.at(blockError), next, in.Derivatives, selected)
 	if e.sharpened() {
 		sharpen(&ratio, in.probeRatio(p.at(blockCoarseError), next, in.Derivatives, selected), selected)
+	} else if e.coarse != nil {
+		for l := range ratio {
+			ratio[l] /= 10 // the estimate is three orders below the result
+		}
 	}
-	in.judge(&ratio, selected, selected, e.factor()*e.factor(), reasonSensitivity)
+	in.judge(&ratio, selected, selected, reasonSensitivity)
 	return ratio, next
 }
 

@@ -285,7 +285,7 @@ func (r *implicit) attempt(tried mask) lanes {
 	copy(x.at(r.rates), in.rate)
 	ratio := r.estimate(x, valid)
 	in.control.err = x.at(blockError)
-	in.judge(&ratio, tried, valid, 1, reasonSingular)
+	in.judge(&ratio, tried, valid, reasonSingular)
 	return ratio
 }
 
@@ -308,7 +308,7 @@ func (r *implicit) attemptProbe(selected mask) (ratio lanes, next []lanes) {
 	copy(p.point(), in.probe)
 	in.system.Pattern().mul(p.at(r.rates), in.jacobian, p.point(), 1, valid)
 	ratio = r.estimate(p, valid)
-	in.judge(&ratio, selected, valid, 1, reasonSensitivity)
+	in.judge(&ratio, selected, valid, reasonSensitivity)
 	return ratio, p.at(blockNext)
 }
 

@@ -88,7 +88,7 @@ func (b *backward) fill(t int) kernel.Mat {
 		}
 	}
 	if b.motion(t) != nil {
-		kernel.Mul(a.View(k, 0, n, width), b.toGo.View(0, 0, n, n), st.Motion.F)
+		kernel.Mul(a.View(k, 0, n, width), b.toGo.View(0, 0, n, n), st.Dynamics.F)
 		for i := range n {
 			row := b.toGo.Row(i)
 			a.Set(k+i, width, row[n]-kernel.Dot(row[i:n], st.Drift[i:]))
@@ -206,9 +206,9 @@ func (b *backward) rollOut(v *vector, constants bool) {
 		switch {
 		case b.motion(t) == nil:
 		case constants:
-			kernel.VecMulAdd(b.State(v.at(t+1)), st.Drift, z, &st.Motion.FT)
+			kernel.VecMulAdd(b.State(v.at(t+1)), st.Drift, z, &st.Dynamics.FT)
 		default:
-			kernel.VecMul(b.State(v.at(t+1)), z, &st.Motion.FT)
+			kernel.VecMul(b.State(v.at(t+1)), z, &st.Dynamics.FT)
 		}
 	}
 }
@@ -234,7 +234,7 @@ func (b *backward) spread(visit func(int, linalg.Root)) {
 		visit(t, linalg.Root{Mat: root})
 		if b.motion(t) != nil {
 			states = b.roots[1].View(0, 0, width, n)
-			kernel.Mul(states, root, st.Motion.FT)
+			kernel.Mul(states, root, st.Dynamics.FT)
 		}
 	}
 }

@@ -24,7 +24,7 @@ func (s *Solver) noteBest() {
 	if !s.budget.bounded() {
 		return
 	}
-	merit := s.Cost(s.Problem, s.Sources)
+	merit := s.Cost(s.Problem, s.prior)
 	for i := range s.terms {
 		if term := &s.terms[i]; term.zone < absent && term.sd > 0 && s.Kinds[i%s.Terms].Hard() {
 			merit += price * math.Abs(term.excess()) / term.sd
@@ -35,7 +35,7 @@ func (s *Solver) noteBest() {
 	}
 	s.best.merit = merit
 	s.best.fit(s, len(s.Stages))
-	rest := s.best.values[copy(s.best.values, s.Sources):]
+	rest := s.best.values[copy(s.best.values, s.prior):]
 	for t, st := range s.Stages {
 		rest = rest[copy(rest, st.Z):]
 		s.multipliers(linalg.Carve(&rest, s.Terms), t)
@@ -43,7 +43,7 @@ func (s *Solver) noteBest() {
 }
 
 func (s *Solver) recallBest() {
-	rest := s.best.values[copy(s.Sources, s.best.values):]
+	rest := s.best.values[copy(s.prior, s.best.values):]
 	for _, st := range s.Stages {
 		rest = rest[copy(st.Z, rest):]
 		rest = rest[copy(st.Multipliers, rest):]

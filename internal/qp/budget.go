@@ -11,22 +11,42 @@ var ErrSpent = errors.New("the budget is spent")
 
 // Budget counts iterations and bounds them. The zero value and nil set no bound.
 type Budget struct {
-	Iterations, MaxIterations int
-	Deadline                  time.Time
-	Context                   context.Context
+	MaxIterations int
+	Deadline      time.Time
+	Context       context.Context
 	// Progress, if set, is called before each iteration.
 	Progress func()
+
+	// Outer counts the quadratic programmes, and Inner the iterations within them.
+	// Iterations is what MaxIterations bounds: Inner, and each programme that follows a step.
+	Outer, Inner, Iterations int
+	// Exhausted says that MaxIterations has ended a solve, and Expired that Deadline has.
+	Exhausted, Expired bool
 }
 
-// Spend counts one iteration, or returns ErrSpent or the context's error.
+// Spend counts one iteration within a programme, or returns ErrSpent or the context's error.
 func (b *Budget) Spend() error {
-	if b == nil {
-		return nil
+	err := b.Repeat()
+	if err == nil && b != nil {
+		b.Inner++
 	}
-	if b.MaxIterations > 0 && b.Iterations >= b.MaxIterations || !b.Deadline.IsZero() && time.Now().After(b.Deadline) {
+	return err
+}
+
+// Repeat is Spend for going on to one more programme.
+func (b *Budget) Repeat() error {
+	switch {
+	case b == nil:
+		return nil
+	case b.MaxIterations > 0 && b.Iterations >= b.MaxIterations:
+		b.Exhausted = true
+		return ErrSpent
+	case !b.Deadline.IsZero() && time.Now().After(b.Deadline):
+		b.Expired = true
 		return ErrSpent
 	}
-	if b.Iterations++; b.Progress != nil {
+	b.Iterations++
+	if b.Progress != nil {
 		b.Progress()
 	}
 	return b.Err()

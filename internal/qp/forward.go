@@ -146,8 +146,8 @@ func (f *forward) eliminate(t int, exact bool) error {
 		a.Set(old+k+i, i, sd)
 	}
 	if f.motion(t) != nil {
-		image(p, st.Motion.FT)
-		kernel.VecMulAdd(values[p:p+n], st.Drift, mean, &st.Motion.FT)
+		image(p, st.Dynamics.FT)
+		kernel.VecMulAdd(values[p:p+n], st.Drift, mean, &st.Dynamics.FT)
 	}
 
 	a.Reduce(f.noise[:p], n)
@@ -162,7 +162,7 @@ func (f *forward) eliminate(t int, exact bool) error {
 			return err
 		}
 		if f.motion(t) != nil {
-			kernel.VecMulAdd(values[p:p+n], st.Drift, mean, &st.Motion.FT)
+			kernel.VecMulAdd(values[p:p+n], st.Drift, mean, &st.Dynamics.FT)
 			f.builder.MoveRounding(f.rounding, st, mean[k:])
 		}
 	}

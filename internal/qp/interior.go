@@ -88,7 +88,7 @@ func (s *Solver) interior() error {
 		centring := fall * fall * fall
 		s.aim(max(centring*mu, finalMu/10), 1)
 		share := min(1, toBoundary*s.interiorStep())
-		if !(share > 0 && s.Stationarity < math.Inf(1)) {
+		if !(share > 0 && s.stationarity < math.Inf(1)) {
 			break
 		}
 		s.advancePieces(share)
@@ -187,7 +187,7 @@ func (s *Solver) aim(mu, correction float64) {
 // interiorStep solves the Newton equations, and returns how much of the step
 // stays inside.
 func (s *Solver) interiorStep() float64 {
-	s.Stationarity = s.direction()
+	s.stationarity = s.direction()
 	fastest := 0.0 // the largest rate at which a room or a slack is used up
 	for i := range s.pieces {
 		p := &s.pieces[i]

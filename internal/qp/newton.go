@@ -119,7 +119,7 @@ func (s *Solver) newton(bold bool) error {
 				return err
 			}
 		}
-		if s.Stationarity = s.direction(); math.IsNaN(s.Stationarity) {
+		if s.stationarity = s.direction(); math.IsNaN(s.stationarity) {
 			return stage.Overflow(s.Stages[len(s.Stages)-1])
 		}
 		// A step that cannot be searched must not run off along a direction that the data hardly see.
@@ -137,7 +137,7 @@ func (s *Solver) newton(bold bool) error {
 		s.advance(share)
 		s.updateSlopes(rho)
 		s.noteBest()
-		if noisy++; s.Stationarity > noisyStep || held {
+		if noisy++; s.stationarity > noisyStep || held {
 			noisy = 0
 		} else if noisy >= 3 && s.acceptable(share) {
 			return nil

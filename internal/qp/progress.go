@@ -22,7 +22,7 @@ type progress struct {
 }
 
 func (s *Solver) progress() progress {
-	p := progress{known: true, step: s.Stationarity, tolerable: true}
+	p := progress{known: true, step: s.stationarity, tolerable: true}
 	bounded := 0.0
 	for t := range s.Stages {
 		terms := s.termsAt(t)
@@ -44,8 +44,8 @@ func (s *Solver) progress() progress {
 	return p
 }
 
-// Strain returns the largest multiplier of a hard constraint, in standard deviations.
-func (s *Solver) Strain() (largest float64) {
+// largestMultiplier returns the largest multiplier of a hard constraint, in standard deviations.
+func (s *Solver) largestMultiplier() (largest float64) {
 	for t := range s.Stages {
 		for j, terms := 0, s.termsAt(t); j < s.builder.Constraints(); j++ {
 			if term := &terms[j]; term.zone < absent && s.Kinds[j].Hard() {

@@ -67,6 +67,18 @@ func (s *Solver) Scales(p Problem, budget *Budget) ([]float64, error) {
 	return scales, nil
 }
 
+// LeastSD stores each state's least standard deviation in the Gaussian problem.
+func (s *Solver) LeastSD(dst []float64, p Problem) error {
+	linalg.Fill(dst, math.Inf(1))
+	sd := make([]float64, s.States)
+	return s.Spread(p, nil, func(_ int, root linalg.Root) {
+		root.Columns(s.Noises, s.States).SD(sd)
+		for i := range dst {
+			dst[i] = min(dst[i], sd[i])
+		}
+	})
+}
+
 // PriorCost solves again from the stages' solution, which it leaves as it is,
 // and returns the cost of the prior there.
 func (s *Solver) PriorCost(p Problem) (float64, error) {
@@ -74,18 +86,18 @@ func (s *Solver) PriorCost(p Problem) (float64, error) {
 	s.load(true)
 	defer s.setAside(p.Stages)()
 	err := s.minimise(true)
-	finite := s.Sources[p.Root.Diffuse:]
+	finite := s.prior[p.Root.Diffuse:]
 	return kernel.Dot(finite, finite) / 2, err
 }
 
 // setAside saves the estimates, and returns the function that puts them back.
 func (s *Solver) setAside(stages []*stage.Stage) (restore func()) {
-	sources, estimates := slices.Clone(s.Sources), make([]float64, 0, len(stages)*s.Width())
+	sources, estimates := slices.Clone(s.prior), make([]float64, 0, len(stages)*s.Width())
 	for _, st := range stages {
 		estimates = append(estimates, st.Z...)
 	}
 	return func() {
-		copy(s.Sources, sources)
+		copy(s.prior, sources)
 		for t, st := range stages {
 			copy(st.Z, estimates[t*s.Width():])
 		}
@@ -116,7 +128,7 @@ func (s *Solver) stageCost(st *stage.Stage) (cost float64) {
 	}
 	for j := range s.Kinds {
 		switch kind := &s.Kinds[j]; {
-		case kind.Hard() || !st.Applies(j) || kind.Noise >= 0 && st.Motion == nil:
+		case kind.Hard() || !st.Applies(j) || kind.Noise >= 0 && st.Dynamics == nil:
 		case kind.Loss == nil:
 			cost += kind.Limit * math.Abs(st.ExcessAt(j))
 		default:

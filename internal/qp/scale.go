@@ -63,8 +63,8 @@ func (s *Solver) raiseReach(variables []float64, root linalg.Root, st *stage.Sta
 		}
 		if state := i - s.Noises; diffuse && state >= 0 {
 			natural := st.Sensors.Resolution(state)
-			if st.Motion != nil {
-				pushes := st.Motion.F.Row(state)[:s.Noises]
+			if st.Dynamics != nil {
+				pushes := st.Dynamics.F.Row(state)[:s.Noises]
 				natural = max(natural, math.Sqrt(kernel.Dot(pushes, pushes)))
 			}
 			sd = natural

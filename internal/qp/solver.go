@@ -37,6 +37,22 @@ type Options struct {
 	Relax bool
 	// Budget may be nil.
 	Budget *Budget
+	// Costates asks that [Solver.Costates] may follow.
+	Costates bool
+}
+
+// Result describes a solve. Whatever is a distance is in standard deviations.
+type Result struct {
+	Status model.Status
+	// Prior holds (η, ξ) at the solution, until the next solve.
+	Prior []float64
+	// Stationarity is the size of the last Newton step, and Rounding the rounding error of a residual.
+	Stationarity, Rounding float64
+	// LargestMultiplier is that of a hard constraint, per standard deviation.
+	LargestMultiplier float64
+	// Cost, and the largest Violation of a hard constraint in its own units, are set if
+	// the stages are the whole problem, and not just its linearisation.
+	Cost, Violation float64
 }
 
 // Solver is a workspace, which serves one goroutine.
@@ -46,12 +62,9 @@ type Solver struct {
 	forward  *forward
 	sweep    sweep // whichever of the two suits the problem
 
-	// Sources holds (η, ξ) at the solution.
-	Sources []float64
-	// Stationarity is the size of the last Newton step, in standard deviations.
-	Stationarity float64
-	// Rounding is the rounding error of a standardised residual.
-	Rounding float64
+	prior        []float64 // (η, ξ)
+	stationarity float64
+	rounding     float64
 
 	residuals         []float64 // (H x − readings)/σ for each sensor
 	step              vector
@@ -110,7 +123,7 @@ func New(b *stage.Builder) *Solver {
 	s := &Solver{
 		workspace: workspace{Size: b.Size, Kinds: b.Kinds, builder: b, robust: make([]bool, b.Outputs), ownTerm: make([]int, b.Noises)},
 		reach:     make([]float64, b.Width()),
-		Sources:   make([]float64, 2*b.States),
+		prior:     make([]float64, 2*b.States),
 		step:      vector{sources: make([]float64, 2*b.States), width: b.Width()},
 		scratch:   make([]float64, b.Width()+max(b.Terms, b.Outputs)),
 	}
@@ -148,11 +161,11 @@ func (s *Solver) fit(stages int) {
 func (w *workspace) termsAt(t int) []term { return w.terms[t*w.Terms:][:w.Terms] }
 
 // motion returns stage t's motion, or nil if the problem ends there.
-func (w *workspace) motion(t int) *stage.Motion {
+func (w *workspace) motion(t int) *stage.Dynamics {
 	if t == len(w.Stages)-1 {
 		return nil
 	}
-	return w.Stages[t].Motion
+	return w.Stages[t].Dynamics
 }
 
 // precision returns 1/σ for a sensor with a Gaussian cost, and otherwise zero.
@@ -166,31 +179,36 @@ func (w *workspace) precision(s *stage.Sensors, i int) float64 {
 func (s *Solver) begin(p Problem, budget *Budget) {
 	s.Problem, s.budget = p, budget
 	s.fit(len(p.Stages))
-	s.Sources, s.step.sources = s.Sources[:p.Root.Rows], s.step.sources[:p.Root.Rows]
+	s.prior, s.step.sources = s.prior[:p.Root.Rows], s.step.sources[:p.Root.Rows]
 	s.sweep, s.forward.leashes = s.backward, s.forward.leashes[:0]
 }
 
 // Solve leaves the minimiser and its multipliers in the stages. A smooth loss
 // is taken as its parabola at the earlier estimate, or if there is none as
 // Gaussian. With the status Interrupted the stages hold the best iterate.
-func (s *Solver) Solve(p Problem, opts Options) (model.Status, error) {
+func (s *Solver) Solve(p Problem, opts Options) (Result, error) {
 	s.begin(p, opts.Budget)
 	s.load(opts.Warm)
 	status, err := s.solve(opts)
-	if errors.Is(err, ErrSpent) {
+	switch {
+	case errors.Is(err, ErrSpent):
 		s.recallBest()
-		return model.Interrupted, nil
-	}
-	if err != nil {
-		return model.Unsolved, err
-	}
-	for t, st := range p.Stages {
-		s.multipliers(st.Multipliers, t)
-		if !linalg.AllFinite(st.Z) {
-			return model.Unsolved, stage.Overflow(st)
+		status = model.Interrupted
+	case err != nil:
+		return Result{}, err
+	default:
+		for t, st := range p.Stages {
+			s.multipliers(st.Multipliers, t)
+			if !linalg.AllFinite(st.Z) {
+				return Result{}, stage.Overflow(st)
+			}
 		}
 	}
-	return status, nil
+	result := Result{Status: status, Prior: s.prior, Stationarity: s.stationarity, Rounding: s.rounding, LargestMultiplier: s.largestMultiplier()}
+	if s.builder.Quadratic() {
+		result.Cost, result.Violation = s.Cost(p, s.prior), s.builder.Violation(p.Stages...)
+	}
+	return result, nil
 }
 
 func (s *Solver) solve(opts Options) (model.Status, error) {
@@ -241,7 +259,7 @@ func IsNumerical(err error) bool {
 // failure, or multipliers so large that the answer has lost digits.
 func (s *Solver) doubtful(err error) bool {
 	const mostStrain = 1e7
-	return IsNumerical(err) || errors.Is(err, errInfeasible) || err == nil && s.Strain() > mostStrain
+	return IsNumerical(err) || errors.Is(err, errInfeasible) || err == nil && s.largestMultiplier() > mostStrain
 }
 
 func (s *Solver) meetFromStart(warm bool) error {

@@ -99,21 +99,21 @@ func (s *Solver) leastSquares() error {
 		return err
 	}
 	s.sweep.minimiser(&s.step)
-	copy(s.Sources, s.step.sources)
+	copy(s.prior, s.step.sources)
 	for t, st := range s.Stages {
 		copy(st.Z, s.step.at(t))
 	}
-	s.Rounding = s.evaluate()
-	s.Stationarity = s.direction()
-	allowed := 16 * s.Rounding
+	s.rounding = s.evaluate()
+	s.stationarity = s.direction()
+	allowed := 16 * s.rounding
 	if s.Root.Diffuse == 0 { // or the forward sweep may fare worse still
 		allowed = min(allowed, coarse)
 	}
-	if s.sweep == s.backward && !(s.Stationarity <= exact+allowed) {
+	if s.sweep == s.backward && !(s.stationarity <= exact+allowed) {
 		s.sweep = s.forward
 		return s.leastSquares()
 	}
-	if s.sweep == s.backward && s.Stationarity > exact {
+	if s.sweep == s.backward && s.stationarity > exact {
 		s.advance(1) // one round of iterative refinement
 		s.evaluate()
 	}

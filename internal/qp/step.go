@@ -62,7 +62,7 @@ func (s *Solver) direction() float64 {
 }
 
 func (s *Solver) gradient() {
-	copy(s.step.sources, s.Sources)
+	copy(s.step.sources, s.prior)
 	clear(s.step.sources[:s.Root.Diffuse])
 	for t, st := range s.Stages {
 		g, weighted := s.step.at(t), s.scratch[:len(st.Readings)]
@@ -84,22 +84,22 @@ func (s *Solver) gradient() {
 	}
 }
 
-// Multipliers stores, for each stage of the last solution, the slope of the
+// Costates stores, for each stage of the last solution, the slope of the
 // cost to go in its state, and that of the Gaussian cost in each of its sensors.
-func (s *Solver) Multipliers(costates, pulls []float64) {
+func (s *Solver) Costates(costates, slopes []float64) {
 	s.gradient()
 	s.backward.adjoin(&s.step, s.sweep == s.backward)
 	for t, st := range s.Stages {
 		copy(costates[t*s.States:], s.State(s.step.at(t)))
 		for i := range st.Readings {
-			pulls[t*s.Outputs+i] = s.residuals[t*s.Outputs+i] * s.precision(st.Sensors, i)
+			slopes[t*s.Outputs+i] = s.residuals[t*s.Outputs+i] * s.precision(st.Sensors, i)
 		}
 	}
 }
 
 // advance takes a share of the step.
 func (s *Solver) advance(share float64) {
-	kernel.Axpy(s.Sources, share, s.step.sources)
+	kernel.Axpy(s.prior, share, s.step.sources)
 	kernel.Axpy(s.residuals, share, s.moves)
 	for t, st := range s.Stages {
 		kernel.Axpy(st.Z, share, s.step.at(t))

@@ -196,14 +196,8 @@ func termAt(st *stage.Stage, j int, kind *stage.Term, warm bool) term {
 		t.weight = min(1, kind.Limit/math.Abs(r))
 		return t
 	}
-	// Newton's curvature where there is enough of it, and otherwise a share of
-	// the weight slope/r, whose parabola lies above a heavy-tailed loss.
-	const leastShare, leastWeight = 2.0 / 3, 1e-100
-	_, slope, curvature := kind.Loss.At(r)
-	if t.weight = max(curvature, leastWeight); r != 0 {
-		t.weight = max(t.weight, leastShare*slope/r)
-		t.low = kernel.Dot(st.Terms.T.Row(j), st.Z) - slope/t.weight
-		t.high = t.low
-	}
+	weight, slope := kind.Parabola(r)
+	t.weight, t.low = weight, kernel.Dot(st.Terms.T.Row(j), st.Z)-slope/weight
+	t.high = t.low
 	return t
 }

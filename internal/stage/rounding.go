@@ -31,14 +31,14 @@ func newRounding(s Size) rounding {
 	return rounding{kernel.New(2*s.States+s.Outputs, s.Outputs+s.Terms+s.Width()+s.States), make([]float64, s.Outputs+s.States)}
 }
 
-// MoveRounding carries r through the motion of st from a mean.
+// MoveRounding carries r through the dynamics of st from a mean.
 func (b *Builder) MoveRounding(r Rounding, st *Stage, mean []float64) {
 	n := b.States
 	a := b.rounding.array.View(0, 0, 2*n, n)
 	a.Zero()
-	kernel.Mul(a.View(0, 0, n, n), r.Root, st.Motion.Carry())
+	kernel.Mul(a.View(0, 0, n, n), r.Root, st.Dynamics.Transition())
 	for j, drift := range st.Drift {
-		a.Set(n+j, j, math.Abs(drift)+linalg.AbsDot(mean, b.State(st.Motion.F.Row(j))))
+		a.Set(n+j, j, math.Abs(drift)+linalg.AbsDot(mean, b.State(st.Dynamics.F.Row(j))))
 	}
 	kernel.QR(a, n)
 	kernel.Copy(r.Root, a.View(0, 0, n, n))

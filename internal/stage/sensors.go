@@ -2,6 +2,7 @@ package stage
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/dense/linalg"
@@ -26,13 +27,15 @@ type Sensors struct {
 	// Reach counts the states up to the last that a sensor reads.
 	Reach int
 
-	ready bool
+	// observed lists the outputs that the noise was factored for.
+	observed        []int
+	ready, factored bool
 }
 
 func newSensors(s Size) *Sensors {
 	p, n := s.Outputs, s.States
 	return &Sensors{
-		Outputs: make([]int, p), Sigma: make([]float64, p),
+		Outputs: make([]int, p), observed: make([]int, p), Sigma: make([]float64, p),
 		H: kernel.New(p, n), HT: kernel.New(n, p), L: kernel.New(p, p), C: kernel.New(p, n), R: kernel.New(p, p),
 	}
 }
@@ -57,21 +60,39 @@ func newSensing(s Size) sensing {
 // Blind returns sensors that see nothing.
 func (b *Builder) Blind() *Sensors { return b.sensing.blind }
 
-// Measure builds the sensors of st at the state x.
-func (b *Builder) Measure(st *Stage, x []float64) error {
-	if s := b.sensing.full; s.ready && b.Inputs == 0 && b.affineOutputs && linalg.AllFinite(st.Y) {
-		st.Sensors, st.Readings = s, st.Readings[:b.Outputs] // only the readings can differ from last time
-		copy(st.Observed, st.Y)
-		s.Recombine(st.Readings, st.Observed)
+// LinearizeMeasurement builds the sensors of st at the state x.
+func (b *Builder) LinearizeMeasurement(st *Stage, x []float64) error {
+	if b.shareSensors(st) {
 		return nil
 	}
+	at := b.measurementPoint(st, x)
+	lin, err := b.Eval.Measurement(at, true)
+	if err == nil {
+		b.setSensors(st, at.X, lin)
+	}
+	return err
+}
+
+// shareSensors serves a row in which only the readings can differ from the last.
+func (b *Builder) shareSensors(st *Stage) bool {
+	s := b.sensing.full
+	if !s.ready || b.Inputs > 0 || !b.affineOutputs || !linalg.AllFinite(st.Y) {
+		return false
+	}
+	st.Sensors, st.Readings = s, st.Readings[:b.Outputs]
+	copy(st.Observed, st.Y)
+	s.Recombine(st.Readings, st.Observed)
+	return true
+}
+
+func (b *Builder) measurementPoint(st *Stage, x []float64) *model.Point {
 	if b.affineOutputs {
 		x = nil
 	}
-	lin, err := b.Eval.Measurement(b.Point(st, x), true)
-	if err != nil {
-		return err
-	}
+	return b.Point(st, x)
+}
+
+func (b *Builder) setSensors(st *Stage, x []float64, lin *model.Linearization) {
 	observed := b.sensing.observed[:0]
 	for i, y := range st.Y {
 		if !math.IsNaN(y) {
@@ -91,7 +112,10 @@ func (b *Builder) Measure(st *Stage, x []float64) error {
 	}
 	s := st.Sensors
 	if !s.ready {
-		b.sensing.build(s, lin, observed)
+		if !b.fixedSensorNoise || !s.factored || !slices.Equal(s.observed, observed) {
+			b.sensing.factorNoise(s, lin, observed)
+		}
+		s.setSlopes(lin)
 	}
 	for i, y := range st.Y {
 		st.Observed[i] = b.Layout.Residual(i, y, lin.Value[i])
@@ -101,12 +125,12 @@ func (b *Builder) Measure(st *Stage, x []float64) error {
 	}
 	st.Readings = st.Readings[:len(observed)]
 	s.Recombine(st.Readings, st.Observed)
-	return nil
 }
 
-func (w *sensing) build(s *Sensors, lin *model.Linearization, observed []int) {
-	p, n := len(observed), s.C.Cols
-	kernel.Copy(s.C, linalg.View(lin.X))
+// factorNoise finds the order of the sensors, L and Sigma.
+func (w *sensing) factorNoise(s *Sensors, lin *model.Linearization, observed []int) {
+	p := len(observed)
+	s.observed, s.factored = append(s.observed[:0], observed...), true
 	kernel.Copy(s.R, linalg.View(lin.Cov))
 	cov := w.cov.View(0, 0, p, p)
 	gather(cov, s.R, observed)
@@ -116,12 +140,20 @@ func (w *sensing) build(s *Sensors, lin *model.Linearization, observed []int) {
 	for i, variable := range w.ldl.Order {
 		s.Outputs[i], s.Sigma[i] = observed[variable], math.Sqrt(w.ldl.D[variable])
 		s.Exact = s.Exact || s.Sigma[i] == 0
-		copy(s.H.Row(i), s.C.Row(s.Outputs[i]))
 		for j, earlier := range w.ldl.Order[:i] {
 			share := w.ldl.L.At(variable, earlier)
 			s.L.Set(i, j, share)
 			s.Correlated = s.Correlated || share != 0
 		}
+	}
+}
+
+// setSlopes finds H from C.
+func (s *Sensors) setSlopes(lin *model.Linearization) {
+	p, n := len(s.Outputs), s.C.Cols
+	kernel.Copy(s.C, linalg.View(lin.X))
+	for i, output := range s.Outputs {
+		copy(s.H.Row(i), s.C.Row(output))
 	}
 	for i := 1; s.Correlated && i < p; i++ {
 		for col := range n {

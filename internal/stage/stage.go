@@ -21,6 +21,8 @@ import (
 
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/dense/linalg"
+	"github.com/hindsight/hindsight/internal/integrate"
+	"github.com/hindsight/hindsight/internal/sealed"
 	"github.com/hindsight/hindsight/internal/stage/box"
 	"github.com/hindsight/hindsight/model"
 )
@@ -37,10 +39,10 @@ type Stage struct {
 	// that v = Observed − C x.
 	Observed []float64
 
-	// Motion is nil for the last row.
-	Motion           *Motion
+	// Dynamics is nil for the last row.
+	Dynamics         *Dynamics
 	Drift, MeanNoise []float64
-	movedOver        float64 // the Dt that they are for
+	dynamicsDt       float64 // the Dt that they are for
 
 	// A term that does not apply at this row has infinite bounds.
 	Terms     *Terms
@@ -53,13 +55,21 @@ type Stage struct {
 	W []float64
 	// safe is the last z at which a nonlinear stage could be built.
 	safe []float64
-	// Estimate is Z, Multipliers, W and safe in one piece, to save and restore.
+	// plan is the step that the integrator begins with, negative for a stiff one. It
+	// changes only with the estimate, so that linearising again gives the same bits.
+	plan []float64
+	// Estimate is Z, Multipliers, W, safe and plan in one piece, to save and restore.
 	Estimate []float64
 
+	// suggested is the plan that would have suited the last linearisation.
+	suggested float64
+	// current says that what is built is for the present estimate.
+	current bool
+
 	// Storage for the matrices that this row cannot share with others.
-	sensors *Sensors
-	motion  *Motion
-	terms   *Terms
+	sensors  *Sensors
+	dynamics *Dynamics
+	terms    *Terms
 }
 
 // Detached returns a copy of a built stage whose z and bounds are its own.
@@ -93,22 +103,27 @@ type Builder struct {
 	Root linalg.Root
 	// StateBox bounds x, and NoiseBox w.
 	StateBox, NoiseBox box.Box
+	// Accuracy is that to which Linearize integrates, or nil for the default.
+	Accuracy *integrate.Accuracy
 
 	affineDynamics, affineOutputs, disturbed, correlated bool
 	at                                                   model.Point
+	batch                                                batch
+	failed                                               *Stage // where Linearize last stopped
 	sensing                                              sensing
-	moving                                               moving
+	noiseRoots                                           noiseRoots
 	bounding                                             bounding
 	// Fixed matrices are shared between rows.
-	fixedSensors, fixedMotion bool
-	stated                    int
-	rounding                  rounding
+	fixedSensors, fixedDynamics         bool
+	fixedSensorNoise, fixedProcessNoise bool
+	stated                              int
+	rounding                            rounding
 }
 
 // NewBuilder validates sys and prepares to build its stages.
 func NewBuilder(sys *model.System) (*Builder, error) { return newBuilder(sys, true) }
 
-func newBuilder(sys *model.System, aids bool) (*Builder, error) {
+func newBuilder(sys *model.System, cuts bool) (*Builder, error) {
 	eval, err := model.NewEvaluator(sys)
 	if err != nil {
 		return nil, err
@@ -117,7 +132,7 @@ func newBuilder(sys *model.System, aids bool) (*Builder, error) {
 	affine := func(f *model.Function) bool { return f == nil || f.Affine }
 	b := &Builder{
 		Size:   Size{States: len(l.States), Noises: len(l.Disturbances), Outputs: len(l.Outputs), Inputs: len(l.Inputs)},
-		System: *sys, Eval: eval, Layout: l, Linear: l.Linear, Mean: prior.Mean,
+		System: *sys, Eval: eval, batch: sealed.Open(eval), Layout: l, Linear: l.Linear, Mean: prior.Mean,
 		affineDynamics: affine(sys.Next) && affine(sys.ODE),
 		disturbed:      sys.Next != nil && sys.Next.Disturbed || sys.ODE != nil && sys.ODE.Disturbed,
 		affineOutputs:  affine(sys.Measure) && len(sys.Angles) == 0,
@@ -129,11 +144,12 @@ func newBuilder(sys *model.System, aids bool) (*Builder, error) {
 		}
 	}
 	b.correlated = sys.S != nil
+	b.fixedSensorNoise, b.fixedProcessNoise = constant(sys.R), constant(sys.Q) && sys.S == nil
 	b.fixedSensors = sys.Measure == nil && constant(sys.C, sys.R)
-	b.fixedMotion = sys.Next == nil && sys.ODE == nil && sys.S == nil && constant(sys.A, sys.G, sys.Q)
+	b.fixedDynamics = sys.Next == nil && sys.ODE == nil && sys.S == nil && constant(sys.A, sys.G, sys.Q)
 	b.Root = linalg.RootOf(cov)
-	b.sensing, b.moving = newSensing(b.Size), newMoving(b.Size)
-	b.classifyTerms(sys, aids)
+	b.sensing, b.noiseRoots = newSensing(b.Size), newNoiseRoots(b.Size)
+	b.classifyTerms(sys, cuts)
 	b.rounding = newRounding(b.Size)
 	return b, nil
 }
@@ -158,11 +174,11 @@ func NewGaussianBuilder(sys *model.System) (*Builder, error) {
 
 // Stages returns empty stages, whose vectors share one allocation.
 func (b *Builder) Stages(count int) []*Stage {
-	curved := 0 // only a nonlinear stage has W and safe
+	curved := 0 // only a nonlinear stage has W, safe and a plan
 	if !b.Linear {
 		curved = 1
 	}
-	estimate := b.Width() + b.Terms + curved*(b.Noises+b.Width())
+	estimate := b.Width() + b.Terms + curved*(b.Noises+b.Width()+1)
 	pool := make([]float64, count*(b.Inputs+3*b.Outputs+b.Width()+2*b.Terms+estimate))
 	take := func(n int) []float64 { return linalg.Carve(&pool, n) }
 	stages, pointers := make([]Stage, count), make([]*Stage, count)
@@ -172,6 +188,7 @@ func (b *Builder) Stages(count int) []*Stage {
 		st.Drift, st.MeanNoise, st.Low, st.High = take(b.States), take(b.Noises), take(b.Terms), take(b.Terms)
 		st.Estimate = pool[:estimate:estimate]
 		st.Z, st.Multipliers, st.W, st.safe = take(b.Width()), take(b.Terms), take(curved*b.Noises), take(curved*b.Width())
+		st.plan = take(curved)
 		pointers[i] = st
 	}
 	return pointers
@@ -183,10 +200,10 @@ func (b *Builder) Reserve(st *Stage) {
 	if !b.fixedSensors || b.Outputs > 1 {
 		st.sensors = newSensors(b.Size)
 	}
-	if !b.fixedMotion {
-		st.motion = newMotion(b.Size)
+	if !b.fixedDynamics {
+		st.dynamics = newDynamics(b.Size)
 	}
-	if t := &b.bounding; t.onFunctions || t.onSensors || t.onMotion && !b.fixedMotion || !b.Linear {
+	if t := &b.bounding; t.onFunctions || t.onSensors || t.onDynamics && !b.fixedDynamics || !b.Linear {
 		st.terms = newTerms(b.Size)
 	}
 }
@@ -197,12 +214,13 @@ func (b *Builder) Load(st *Stage, row int, s model.Sample, after float64) error 
 	if err := b.Eval.Check(row, s, after); err != nil {
 		return err
 	}
-	st.Row, st.Time, st.Dt, st.Sensors, st.Motion = row, b.Eval.Time(row, s), math.NaN(), nil, nil
+	st.Row, st.Time, st.Dt, st.Sensors, st.Dynamics = row, b.Eval.Time(row, s), math.NaN(), nil, nil
 	copy(st.U, s.U)
 	if copy(st.Y, s.Y) == 0 {
 		linalg.Fill(st.Y, math.NaN())
 	}
 	clear(st.Estimate)
+	st.Forget()
 	return nil
 }
 

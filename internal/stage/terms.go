@@ -36,6 +36,18 @@ type Term struct {
 // Hard reports whether the term is a constraint that must hold.
 func (t *Term) Hard() bool { return t.Loss == nil && math.IsInf(t.Limit, 1) }
 
+// Parabola returns the curvature and the slope of the parabola that stands for a smooth
+// loss at r. That has Newton's curvature where there is enough of it, and otherwise a
+// share of the weight slope/r, whose parabola lies above a heavy-tailed loss.
+func (t *Term) Parabola(r float64) (weight, slope float64) {
+	const leastShare, leastWeight = 2.0 / 3, 1e-100
+	_, slope, curvature := t.Loss.At(r)
+	if r == 0 {
+		return max(curvature, leastWeight), 0
+	}
+	return max(curvature, leastWeight, leastShare*slope/r), slope
+}
+
 // Terms holds each term's function of z as a row of T.
 type Terms struct {
 	T, TT kernel.Mat
@@ -51,14 +63,14 @@ type bounding struct {
 	constraints []model.Constraint
 	shared      *Terms
 	// What keeps rows from sharing their terms.
-	onFunctions, onSensors, onMotion bool
+	onFunctions, onSensors, onDynamics bool
 	// Plain constraints have the same bounds at every row but the last.
 	low, high, lastLow, lastHigh []float64
 	changing                     []int // the other terms
 	w, v                         []float64
 }
 
-func (b *Builder) classifyTerms(sys *model.System, aids bool) {
+func (b *Builder) classifyTerms(sys *model.System, cuts bool) {
 	t := &b.bounding
 	t.constraints = slices.Clone(sys.Constraints)
 	t.w, t.v = make([]float64, b.Noises), make([]float64, b.Outputs)
@@ -68,15 +80,15 @@ func (b *Builder) classifyTerms(sys *model.System, aids bool) {
 		if c.Penalty > 0 {
 			term.Limit = c.Penalty
 		} else {
-			b.StateBox = b.StateBox.With(b.Layout.States, c.Coefficients, c.Min, c.Max)
-			b.NoiseBox = b.NoiseBox.With(b.Layout.Disturbances, c.Coefficients, c.Min, c.Max)
+			b.StateBox = b.StateBox.With(i, b.Layout.States, c.Coefficients, c.Min, c.Max)
+			b.NoiseBox = b.NoiseBox.With(i, b.Layout.Disturbances, c.Coefficients, c.Min, c.Max)
 		}
-		onSensors, onMotion := !b.Eval.Applies(i, nil, false), !b.Eval.Applies(i, all, true)
-		t.onFunctions, t.onSensors, t.onMotion = t.onFunctions || c.Func != nil, t.onSensors || onSensors, t.onMotion || onMotion
+		onSensors, onDynamics := !b.Eval.Applies(i, nil, false), !b.Eval.Applies(i, all, true)
+		t.onFunctions, t.onSensors, t.onDynamics = t.onFunctions || c.Func != nil, t.onSensors || onSensors, t.onDynamics || onDynamics
 		b.Linear = b.Linear && (c.Func == nil || c.Func.Affine)
-		term.Affine = (c.Func == nil || c.Func.Affine) && (b.affineOutputs || !onSensors && !(onMotion && sys.S != nil))
-		b.addTerm(term, c.Func != nil || onSensors || onMotion && sys.S != nil, c.Min, c.Max)
-		if onMotion {
+		term.Affine = (c.Func == nil || c.Func.Affine) && (b.affineOutputs || !onSensors && !(onDynamics && sys.S != nil))
+		b.addTerm(term, c.Func != nil || onSensors || onDynamics && sys.S != nil, c.Min, c.Max)
+		if onDynamics {
 			t.lastLow[i], t.lastHigh[i] = math.Inf(-1), math.Inf(1)
 		}
 	}
@@ -91,8 +103,9 @@ func (b *Builder) classifyTerms(sys *model.System, aids bool) {
 			b.addTerm(lossTerm(loss, -1, i), false, 0, 0)
 		}
 	}
-	if b.stated = b.Terms; aids && !b.Linear {
-		b.addAids()
+	b.stated = b.Terms
+	if cuts && !b.Linear {
+		b.addCut()
 	}
 	t.shared = newTerms(b.Size)
 }
@@ -132,12 +145,12 @@ func (b *Builder) Quadratic() bool {
 	return b.Linear && !slices.ContainsFunc(b.Kinds, func(t Term) bool { return t.Smooth })
 }
 
-// Bound builds the terms of st at its own estimate. The sensors and the
-// motion of st must be built.
-func (b *Builder) Bound(st *Stage) error {
-	t, last := &b.bounding, st.Motion == nil
-	sharedMotion := st.Motion == b.moving.shared || last && t.shared.ready
-	if !t.onFunctions && (!t.onSensors || st.Sensors == b.sensing.full) && (!t.onMotion || sharedMotion) {
+// LinearizeTerms builds the terms of st at its own estimate. The sensors and the
+// dynamics of st must be built.
+func (b *Builder) LinearizeTerms(st *Stage) error {
+	t, last := &b.bounding, st.Dynamics == nil
+	sharedDynamics := st.Dynamics == b.noiseRoots.shared || last && t.shared.ready
+	if !t.onFunctions && (!t.onSensors || st.Sensors == b.sensing.full) && (!t.onDynamics || sharedDynamics) {
 		st.Terms = t.shared
 	} else {
 		if st.terms == nil {
@@ -202,7 +215,7 @@ func (s *Sensors) Of(output int) int { return slices.Index(s.Outputs, output) }
 // w = MeanNoise + W z and v = Observed − C x, and moves its constant part into
 // the bounds.
 func (b *Builder) constraint(st *Stage, i int, row []float64) error {
-	t, last := &b.bounding, st.Motion == nil
+	t, last := &b.bounding, st.Dynamics == nil
 	c := &t.constraints[i]
 	if !b.Eval.Applies(i, st.Y, last) {
 		st.Low[i], st.High[i] = math.Inf(-1), math.Inf(1)
@@ -231,7 +244,7 @@ func (b *Builder) constraint(st *Stage, i int, row []float64) error {
 		}
 		for j, weight := range lin.W.RawRowView(0) {
 			for k := 0; weight != 0 && !last && k < len(row); k++ {
-				row[k] += weight * st.Motion.WT.At(k, j)
+				row[k] += weight * st.Dynamics.WT.At(k, j)
 			}
 		}
 		if !affine {

@@ -17,10 +17,10 @@ import (
 // the part that the readings fix, which adds to the constant, the part that
 // x⁺ depends on, which is the new (η, ξ), and the rest, whose best value is zero.
 type Eliminator struct {
-	builder                      *stage.Builder
-	array                        *linalg.Array
-	values                       []float64
-	scratch, predicted, surprise []float64
+	builder                        *stage.Builder
+	array                          *linalg.Array
+	values                         []float64
+	scratch, predicted, innovation []float64
 	// Likelihood asks for the normaliser to be carried too.
 	Likelihood bool
 }
@@ -31,30 +31,31 @@ type Eliminator struct {
 //	Shift + Linkᵀ (η⁺, ξ⁺, φ),
 //
 // where φ is what the cost holds at zero. Fixed is how they depend on the part
-// of u that the readings fixed, at minus Surprise. All are views, valid until the next elimination.
+// of u that the readings fixed, at minus Innovation. All are views, valid until the next elimination.
 type Trace struct {
-	Shift    []float64
-	Link     linalg.Link
-	Fixed    kernel.Mat
-	Surprise []float64
+	Shift      []float64
+	Link       linalg.Link
+	Fixed      kernel.Mat
+	Innovation []float64
 }
 
 // NewEliminator returns a workspace for the stages of b.
 func NewEliminator(b *stage.Builder) *Eliminator {
-	cols := b.Outputs + 3*b.States + b.Terms + b.Noises
+	cols := b.Outputs + 3*b.States + b.Stated() + b.Noises
 	return &Eliminator{
-		builder:   b,
-		array:     linalg.NewArray(2*b.States+b.Noises+b.Outputs, cols, b.States),
-		values:    make([]float64, cols),
-		surprise:  make([]float64, b.Outputs),
-		predicted: make([]float64, b.States),
-		scratch:   make([]float64, b.States+max(b.States, b.Outputs)),
+		builder:    b,
+		array:      linalg.NewArray(2*b.States+b.Noises+b.Outputs, cols, b.States),
+		values:     make([]float64, cols),
+		innovation: make([]float64, b.Outputs),
+		predicted:  make([]float64, b.States),
+		scratch:    make([]float64, b.States+max(b.States, b.Outputs)),
 	}
 }
 
-// Advance sets dst to the function that follows from, by the motion of leaving
+// Advance sets dst to the function that follows from, by the dynamics of leaving
 // and then the sensors of arriving. Either may be nil, for half a step. If
-// trace is not nil it receives the minimisers of leaving. dst may be from.
+// trace is not nil it receives the minimisers of leaving, or without that only the
+// coordinates of from. dst may be from.
 func (el *Eliminator) Advance(dst, from *Function, leaving, arriving *stage.Stage, trace *Trace) error {
 	b, a := el.builder, el.array
 	n, sources := b.States, from.root.Rows
@@ -65,12 +66,12 @@ func (el *Eliminator) Advance(dst, from *Function, leaving, arriving *stage.Stag
 			dst.rounding.Root.Zero()
 		}
 	}
-	p, k, traced := len(sigma), 0, 0
+	p, k, m, traced := len(sigma), 0, 0, 0
 	if leaving != nil {
-		k = b.Noises
+		k, m = b.Noises, b.Stated()
 	}
 	if trace != nil {
-		traced = sources + b.Terms + k
+		traced = sources + m + k
 	}
 	a.Reset(sources+k+p, p+n+traced, from.root.Diffuse)
 	linalg.CopyMetric(&a.Metric, &from.metric)
@@ -93,13 +94,13 @@ func (el *Eliminator) Advance(dst, from *Function, leaving, arriving *stage.Stag
 	dst.root = a.Kept().CopyTo(dst.root.Mat)
 	linalg.CopyMetric(&dst.metric, &a.Metric)
 	if trace != nil {
-		trace.Shift, trace.Link, trace.Surprise = values[p+n:], a.Trailing(), el.surprise[:0]
+		trace.Shift, trace.Link, trace.Innovation = values[p+n:], a.Trailing(), el.innovation[:0]
 		for i, kind := range a.Kinds {
 			if kind != linalg.NoPivot {
-				trace.Surprise = append(trace.Surprise, values[i])
+				trace.Innovation = append(trace.Innovation, values[i])
 			}
 		}
-		trace.Fixed = a.View(0, p+n, len(trace.Surprise), traced)
+		trace.Fixed = a.View(0, p+n, len(trace.Innovation), traced)
 	}
 	if arriving == nil {
 		return checkRange(dst, leaving)
@@ -113,7 +114,7 @@ func (el *Eliminator) move(mean []float64, block kernel.Mat, dst, from *Function
 		copy(mean, from.mean)
 		from.root.CopyTo(block)
 	} else {
-		carry, noise := leaving.Motion.Carry(), leaving.Motion.Noise()
+		carry, noise := leaving.Dynamics.Transition(), leaving.Dynamics.Noise()
 		kernel.VecMulAdd(mean, leaving.Drift, from.mean, &carry)
 		carried := from.root.Times(block, carry)
 		kernel.Copy(block.View(carried.Rows, 0, noise.Rows, noise.Cols), noise)
@@ -144,8 +145,12 @@ func (el *Eliminator) sense(gaps, mean []float64, next linalg.Root, st *stage.St
 
 // follow writes the traced quantities in terms of (η, ξ, e).
 func (el *Eliminator) follow(means []float64, block kernel.Mat, from *Function, st *stage.Stage) {
-	sources, m, k := from.root.Rows, el.builder.Terms, el.builder.Noises
+	sources, m, k := from.root.Rows, el.builder.Stated(), el.builder.Noises
 	clear(means)
+	if st == nil {
+		linalg.SetDiagonal(block, 1)
+		return
+	}
 	linalg.SetDiagonal(block.View(0, m, sources, sources), 1)
 	linalg.SetDiagonal(block.View(sources, sources+m, k, k), 1)
 	if m > 0 {

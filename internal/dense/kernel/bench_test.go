@@ -87,9 +87,9 @@ func BenchmarkUpdateAndDowndate(b *testing.B) {
 		QR(r, n)
 		measure(b, fmt.Sprintf("%d_%d", n, k), 4*k*n*n, func() {
 			Copy(v, original)
-			Update(r, v)
+			update(r, v)
 			Copy(v, original)
-			if !Downdate(r, v, 0) {
+			if !downdate(r, v, 0) {
 				b.Fatal("lost a pivot")
 			}
 		})

@@ -44,31 +44,35 @@ func qrByColumns(a *Mat, count int) {
 	}
 }
 
-// Update changes the upper triangular n×n factor r so that rᵀr grows by vᵀv,
-// where v is k×n and is destroyed. Only the upper triangle of r is touched, and
-// its diagonal may have either sign, before and after.
-func Update(r, v Mat) {
-	for j := range r.Rows {
-		absorb(r.row(j)[j:], &v)
-		v.dropColumn()
-	}
-}
-
-// Downdate is like [Update], but rᵀr shrinks by vᵀv. It returns false, leaving r
-// undefined, if the square of a diagonal entry would fall to floor times its
-// former value or below.
-func Downdate(r, v Mat, floor float64) bool {
-	for j := range r.Rows {
+// Modify changes the upper triangular n×n factor r so that rᵀ diag(signs) r grows
+// by sign × vᵀv, where every sign is ±1 and v is k×n and is destroyed. Only the
+// upper triangle of r is touched, and its diagonal may have either sign.
+//
+// It returns false, leaving r undefined, if the square of a diagonal entry would
+// fall to floor times its former value or below.
+func Modify(r Mat, signs []float64, sign float64, v Mat, floor float64) bool {
+	for j, own := range signs[:r.Rows] {
 		head := r.row(j)[j:]
-		before, loss := head[0]*head[0], firstColumnSquare(&v)
-		after := before - loss
-		if !(after > floor*before && after > 0) {
+		if own == sign {
+			absorb(head, &v)
+		} else if !shed(head, &v, floor) {
 			return false
 		}
-		if loss != 0 {
-			reflectOnto(head, &v, after, -1)
-		}
 		v.dropColumn()
+	}
+	return true
+}
+
+// shed is absorb with a hyperbolic reflection, which takes the first column of
+// rows out of head[0].
+func shed(head []float64, rows *Mat, floor float64) bool {
+	before, loss := head[0]*head[0], firstColumnSquare(rows)
+	after := before - loss
+	if !(after > floor*before && after > 0) {
+		return false
+	}
+	if loss != 0 {
+		reflectOnto(head, rows, after, -1)
 	}
 	return true
 }

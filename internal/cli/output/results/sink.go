@@ -194,6 +194,7 @@ func (s *Sink) Close(summary *Summary, err error) error {
 	if err != nil {
 		_ = s.each(func(o *files.Output) error { kept = append(kept, o.Abandon()); return nil })
 	}
+	summary.Evaluator = evaluator(s.model.Layout)
 	summary.conclude(err)
 	// A signal is the usual end of a live run, and a failure is best understood from a picture.
 	if s.Plot != nil && (err == nil || s.Plot.hasRows) {

@@ -19,6 +19,8 @@ type Summary struct {
 	Status string `json:"status"`
 	Error  string `json:"error,omitempty"`
 	Kernel string `json:"kernel"`
+	// Evaluator says how the model's equations were evaluated.
+	Evaluator string `json:"evaluator"`
 	Totals
 	// NextRow is where a run from the checkpoint would resume.
 	NextRow         *int     `json:"next_row,omitempty"`
@@ -48,6 +50,16 @@ type Seconds struct {
 	Mean Number `json:"mean"`
 	P99  Number `json:"p99"`
 	Max  Number `json:"max"`
+}
+
+func evaluator(l *model.Layout) string {
+	switch {
+	case l.Linear:
+		return "matrices"
+	case l.Batched:
+		return "batched"
+	}
+	return "pointwise"
 }
 
 func (s *Summary) conclude(err error) {
@@ -97,7 +109,7 @@ func (s *Summary) facts() []report.Fact {
 	if s.StepSeconds != nil {
 		facts = append(facts, report.Fact{Name: "Mean time for a row", Value: s.StepSeconds.Mean.Duration()})
 	}
-	return append(facts, report.Fact{Name: "Kernels", Value: s.Kernel})
+	return append(facts, report.Fact{Name: "Kernels", Value: s.Kernel}, report.Fact{Name: "Evaluator", Value: s.Evaluator})
 }
 
 // Number is a float64 that is null in JSON unless it is finite.

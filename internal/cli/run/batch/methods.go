@@ -42,20 +42,28 @@ func (DP) solve(ctx context.Context, p *problem, summary *results.Summary) (*ans
 // FIE is full-information estimation.
 type FIE struct {
 	// Start is the path of a first trajectory, or empty.
-	Start string
-	Relax bool
+	Start     string
+	Relax     bool
+	Tolerance float64
+	// Verbose prints each iteration, in place of a progress bar.
+	Verbose bool
 }
 
 func (f FIE) solve(ctx context.Context, p *problem, summary *results.Summary) (_ *answer, err error) {
-	opts := fie.Options{Relax: f.Relax}
+	opts := fie.Options{Relax: f.Relax, Tolerance: f.Tolerance}
 	if f.Start != "" {
 		if opts.Start, err = p.readStart(ctx, f.Start); err != nil {
 			return nil, err
 		}
 	}
-	advance, stop := p.source.Console.Progress("iterations", -1)
-	defer stop()
-	opts.Progress = advance
+	if f.Verbose {
+		log := p.source.Console.IterationLog()
+		opts.Trace = func(it model.Iteration) { log("", it) }
+	} else {
+		advance, stop := p.source.Console.Progress("iterations", -1)
+		defer stop()
+		opts.Progress = advance
+	}
 	r, err := fie.Solve(ctx, p.model.System, p.samples, opts)
 	if err != nil {
 		return nil, err

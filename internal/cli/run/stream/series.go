@@ -56,6 +56,9 @@ func (s *series) start() error {
 	switch e := e.(type) {
 	case window:
 		s.window = e.Estimator
+		if s.Trace != nil {
+			e.Trace(func(it model.Iteration) { s.Trace(s.key, it) })
+		}
 	case interface{ kalman() *recursive.Filter }:
 		s.filter = e.kalman()
 	}

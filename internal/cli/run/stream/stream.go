@@ -14,6 +14,7 @@ import (
 	"github.com/hindsight/hindsight/internal/cli/input/table"
 	"github.com/hindsight/hindsight/internal/cli/output/results"
 	"github.com/hindsight/hindsight/internal/cli/resource/memory"
+	"github.com/hindsight/hindsight/model"
 )
 
 // flushPeriod is the longest that a finished row waits while there is more input.
@@ -27,6 +28,8 @@ type Options struct {
 	// Forecast is how many rows to add after the last.
 	Forecast   int
 	Checkpoint *Checkpoint
+	// Trace, if set, is told of each iteration of a moving window, with the key of its series.
+	Trace func(key string, it model.Iteration)
 }
 
 // job is what all the series of a run share. It does not change.

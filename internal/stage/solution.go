@@ -10,12 +10,12 @@ import (
 	"github.com/hindsight/hindsight/model"
 )
 
-// Violation returns by how much the estimate of st violates its worst hard
+// Violation returns by how much the estimates of some stages violate their worst hard
 // constraint, in that constraint's units.
-func (b *Builder) Violation(st *Stage) (worst float64) {
+func (b *Builder) Violation(stages ...*Stage) (worst float64) {
 	for j := range b.Constraints() {
-		if b.Kinds[j].Hard() {
-			worst = max(worst, math.Abs(st.ExcessAt(j)))
+		for t := 0; b.Kinds[j].Hard() && t < len(stages); t++ {
+			worst = max(worst, math.Abs(stages[t].ExcessAt(j)))
 		}
 	}
 	return worst
@@ -37,7 +37,6 @@ func (b *Builder) Solution(stages []*Stage, status model.Status) (*model.Solutio
 			b.NoiseBox.Confine(sol.Disturbances.RawRowView(t))
 		}
 		b.weights(sol.Weights.RawRowView(t), st)
-		sol.Violation = max(sol.Violation, b.Violation(st))
 		for j, multiplier := range st.Multipliers[:b.Constraints()] {
 			if multiplier == 0 {
 				continue
@@ -52,6 +51,7 @@ func (b *Builder) Solution(stages []*Stage, status model.Status) (*model.Solutio
 			sol.Complementarity = max(sol.Complementarity, math.Abs(multiplier)*room)
 		}
 	}
+	sol.Violation = b.Violation(stages...)
 	return sol, nil
 }
 

@@ -9,10 +9,10 @@ import (
 	"github.com/hindsight/hindsight/model"
 )
 
-// Motion carries z = (e, x) to the next state. With the sensors' noise
+// Dynamics carries z = (e, x) to the next state. With the sensors' noise
 // s = Readings − H x known from x, w = Jᵀ s + Uᵀ e, where Jᵀ s is the mean of
 // w given v and UᵀU its covariance.
-type Motion struct {
+type Dynamics struct {
 	F, FT kernel.Mat
 	// WT is the transpose of W.
 	WT kernel.Mat
@@ -20,25 +20,26 @@ type Motion struct {
 	Fixed bool
 
 	j, gj kernel.Mat // J and J Gᵀ; no rows unless the noise is correlated
-	ready bool
+	// ready says that it is up to date, and built that it ever was.
+	ready, built bool
 }
 
-func newMotion(s Size) *Motion {
-	return &Motion{
+func newDynamics(s Size) *Dynamics {
+	return &Dynamics{
 		F: kernel.New(s.States, s.Width()), FT: kernel.New(s.Width(), s.States), WT: kernel.New(s.Width(), s.Noises),
 		j: kernel.New(s.Outputs, s.Noises), gj: kernel.New(s.Outputs, s.States),
 	}
 }
 
 // Noise returns the rows of FT for e.
-func (m *Motion) Noise() kernel.Mat { return m.FT.View(0, 0, m.WT.Cols, m.FT.Cols) }
+func (m *Dynamics) Noise() kernel.Mat { return m.FT.View(0, 0, m.WT.Cols, m.FT.Cols) }
 
-// Carry returns the rows of FT for x.
-func (m *Motion) Carry() kernel.Mat { return m.FT.View(m.WT.Cols, 0, m.FT.Cols, m.FT.Cols) }
+// Transition returns the rows of FT for x.
+func (m *Dynamics) Transition() kernel.Mat { return m.FT.View(m.WT.Cols, 0, m.FT.Cols, m.FT.Cols) }
 
-// moving is the builder's workspace for motions.
-type moving struct {
-	shared    *Motion
+// noiseRoots is the builder's workspace for dynamics.
+type noiseRoots struct {
+	shared    *Dynamics
 	ldl       *linalg.LDL
 	joint     kernel.Mat
 	gt, at    kernel.Mat
@@ -46,54 +47,72 @@ type moving struct {
 	rootIsSet bool
 }
 
-func newMoving(s Size) moving {
+func newNoiseRoots(s Size) noiseRoots {
 	size := s.Outputs + s.Noises
-	shared := newMotion(s)
+	shared := newDynamics(s)
 	shared.Fixed = true
-	return moving{
+	return noiseRoots{
 		shared: shared, ldl: linalg.NewLDL(size), joint: kernel.New(size, size),
 		gt: kernel.New(s.Noises, s.States), at: kernel.New(s.States, s.States),
 		q: kernel.New(s.Noises, s.Noises), root: kernel.New(s.Noises, s.Noises),
 	}
 }
 
-// Move builds the motion of st, over st.Dt, at the state x and the
+// LinearizeDynamics builds the dynamics of st, over st.Dt, at the state x and the
 // disturbances w, which may be nil. The sensors of st must be built.
-func (b *Builder) Move(st *Stage, x, w []float64) error {
-	if m := b.moving.shared; m.ready && b.Inputs == 0 && !b.correlated { // nothing can differ from last time
-		st.Motion, st.movedOver = m, st.Dt
-		clear(st.Drift)
-		clear(st.MeanNoise)
+func (b *Builder) LinearizeDynamics(st *Stage, x, w []float64) error {
+	if b.shareDynamics(st) {
 		return nil
 	}
-	if b.affineDynamics {
-		x = nil
+	at := b.dynamicsPoint(st, x, w)
+	lin, err := b.Eval.Dynamics(at, true)
+	if err == nil {
+		b.setDynamics(st, at.X, at.W, lin)
 	}
-	if b.affineDynamics || !b.disturbed {
-		w = nil
+	return err
+}
+
+// shareDynamics serves a row in which nothing can differ from the last.
+func (b *Builder) shareDynamics(st *Stage) bool {
+	m := b.noiseRoots.shared
+	if !m.ready || b.Inputs > 0 || b.correlated {
+		return false
+	}
+	st.Dynamics, st.dynamicsDt = m, st.Dt
+	clear(st.Drift)
+	clear(st.MeanNoise)
+	return true
+}
+
+func (b *Builder) dynamicsPoint(st *Stage, x, w []float64) *model.Point {
+	if b.affineDynamics {
+		return b.Point(st, nil)
 	}
 	at := b.Point(st, x)
-	at.W = w
-	lin, err := b.Eval.Dynamics(at, true)
-	if err != nil {
-		return err
+	if b.disturbed {
+		at.W = w
 	}
-	m := b.moving.shared
+	return at
+}
+
+func (b *Builder) setDynamics(st *Stage, x, w []float64, lin *model.Linearization) {
+	m := b.noiseRoots.shared
 	if !lin.Fixed || lin.Cross != nil && st.Sensors != b.sensing.full {
-		if st.motion == nil {
-			st.motion = newMotion(b.Size)
+		if st.dynamics == nil {
+			st.dynamics = newDynamics(b.Size)
 		}
-		m, st.motion.ready = st.motion, false
+		m, st.dynamics.ready = st.dynamics, false
 	}
 	if !m.ready {
-		b.moving.build(m, lin, st.Sensors)
+		b.noiseRoots.build(m, lin, st.Sensors, b.fixedProcessNoise)
 	}
-	st.Motion, st.movedOver = m, st.Dt
+	st.Dynamics, st.dynamicsDt = m, st.Dt
 	copy(st.Drift, lin.Value)
+	onStates, onNoise := linalg.View(lin.X), linalg.View(lin.W)
 	for i := 0; x != nil && i < b.States; i++ {
-		st.Drift[i] -= kernel.Dot(lin.X.RawRowView(i), x)
+		st.Drift[i] -= kernel.Dot(onStates.Row(i), x)
 		if w != nil {
-			st.Drift[i] -= kernel.Dot(lin.W.RawRowView(i), w)
+			st.Drift[i] -= kernel.Dot(onNoise.Row(i), w)
 		}
 	}
 	clear(st.MeanNoise)
@@ -101,34 +120,35 @@ func (b *Builder) Move(st *Stage, x, w []float64) error {
 		kernel.VecMul(st.MeanNoise, st.Readings, &m.j)
 		kernel.VecMulAdd(st.Drift, st.Drift, st.Readings, &m.gj)
 	}
-	return nil
 }
 
-func (w *moving) build(m *Motion, lin *model.Linearization, s *Sensors) {
+func (w *noiseRoots) build(m *Dynamics, lin *model.Linearization, s *Sensors, fixedNoise bool) {
 	k, n := m.WT.Cols, m.FT.Cols
 	kernel.Transpose(w.gt, linalg.View(lin.W))
-	kernel.Transpose(m.Carry(), linalg.View(lin.X))
+	kernel.Transpose(m.Transition(), linalg.View(lin.X))
 	own, fromState := m.WT.View(0, 0, k, k), m.WT.View(k, 0, n, k)
-	if lin.Cross == nil || len(s.Outputs) == 0 {
+	switch {
+	case fixedNoise && m.built: // W stays as it is
+	case lin.Cross == nil || len(s.Outputs) == 0:
 		w.factorAlone(linalg.View(lin.Cov))
 		m.j.Rows = 0
 		kernel.Copy(own, w.root)
 		fromState.Zero()
-	} else {
+	default:
 		w.factorJointly(m, lin, s)
 		kernel.Mul(m.gj, m.j, w.gt)
 		kernel.Mul(fromState, s.HT, m.j)
 		for i := range n {
 			linalg.Scale(fromState.Row(i), -1, fromState.Row(i))
 		}
-		kernel.MulAdd(m.Carry(), fromState, w.gt)
+		kernel.MulAdd(m.Transition(), fromState, w.gt)
 	}
 	kernel.Mul(m.Noise(), own, w.gt)
 	kernel.Transpose(m.F, m.FT)
-	m.ready = true
+	m.ready, m.built = true, true
 }
 
-func (w *moving) factorAlone(q kernel.Mat) {
+func (w *noiseRoots) factorAlone(q kernel.Mat) {
 	for i := 0; w.rootIsSet && i < q.Rows; i++ {
 		w.rootIsSet = slices.Equal(q.Row(i), w.q.Row(i))
 	}
@@ -143,7 +163,7 @@ func (w *moving) factorAlone(q kernel.Mat) {
 
 // factorJointly factors the covariance of (v, w), v first. That repeats the
 // sensors' own factorisation, and its further rows are J and U.
-func (w *moving) factorJointly(m *Motion, lin *model.Linearization, s *Sensors) {
+func (w *noiseRoots) factorJointly(m *Dynamics, lin *model.Linearization, s *Sensors) {
 	p, k := len(s.Outputs), m.WT.Cols
 	joint := w.joint.View(0, 0, p+k, p+k)
 	gather(joint, s.R, s.Outputs)
@@ -162,10 +182,10 @@ func (w *moving) factorJointly(m *Motion, lin *model.Linearization, s *Sensors) 
 
 // Disturbances stores and returns w at z: NaN for the last row.
 func (st *Stage) Disturbances(dst, z []float64) []float64 {
-	if st.Motion == nil {
+	if st.Dynamics == nil {
 		linalg.Fill(dst, math.NaN())
 	} else {
-		kernel.VecMulAdd(dst, st.MeanNoise, z, &st.Motion.WT)
+		kernel.VecMulAdd(dst, st.MeanNoise, z, &st.Dynamics.WT)
 	}
 	return dst
 }

@@ -1,0 +1,321 @@
+package nlp
+
+import (
+	"errors"
+	"math"
+
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+	"github.com/hindsight/hindsight/internal/qp"
+	"github.com/hindsight/hindsight/internal/stage"
+	"github.com/hindsight/hindsight/model"
+)
+
+const maxIterations = 500
+
+// progress is the course of one run of iterations.
+type progress struct {
+	iterations int
+	// length is that of the last full step, share how much of it was taken, and plain says
+	// that it was taken as the subproblem gave it.
+	length, share float64
+	plain         bool
+	// remaining estimates the distance to the minimiser.
+	remaining float64
+	// resolution is the length of a step that rounding alone can make.
+	resolution float64
+	idle       int // iterations in a row with no gain to speak of
+	// start is the evaluation of the first point, and firstPenalty the penalty of the first step.
+	start        evaluation
+	firstPenalty float64
+	// unavoidable is the worst defect that even the subproblem leaves.
+	unavoidable float64
+	// searched says that a relaxed subproblem has been searched for a plain conflict.
+	searched bool
+}
+
+// descend iterates from here. The merit function falls at every step, but its penalty may
+// rise. If that has led from a feasible start to a higher cost, it starts again with the
+// penalty that it now knows, under which the start is the better point.
+func (s *Solver) descend(opts Options, mayRelax bool) (Result, error) {
+	copy(s.start, s.here)
+	for {
+		var p progress
+		result, err := s.iterate(&p, opts, mayRelax)
+		rose := p.start.feasible() && s.merit.penalty > p.firstPenalty && s.merit.of(s.merit.now) > s.merit.of(p.start)+s.negligible()
+		if err != nil || opts.RealTime || opts.Cold || !rose {
+			return result, err
+		}
+		copy(s.here, s.start)
+		if err := s.moveTo(s.here); err != nil {
+			return Result{}, err
+		}
+		if result.Status == model.Interrupted {
+			result.Cost = p.start.cost
+			return result, nil
+		}
+	}
+}
+
+// iterate is the Gauss-Newton method. If it may, it gives way to elastic mode with errElastic.
+func (s *Solver) iterate(p *progress, opts Options, mayRelax bool) (Result, error) {
+	s.anderson.reset()
+	s.bundle.reset()
+	for {
+		inner := opts.Budget.Inner
+		sub, err := s.solveSubproblem(p, opts, mayRelax)
+		if err != nil {
+			return Result{}, err
+		}
+		status := sub.Status
+		switch {
+		case status == model.Interrupted && p.iterations > 0:
+			s.scatter(s.here)
+			return s.result(p, status), nil
+		case opts.RealTime && p.iterations == 0 && (status != model.Relaxed || opts.Relax):
+			err = s.stepInRealTime(p)
+			s.trace(p, opts.Budget.Inner-inner)
+			if status == model.Optimal {
+				status = model.Interrupted
+			}
+			return s.result(p, status), err
+		}
+		if err := s.step(p, sub, opts.Cold && p.iterations == 0); err != nil {
+			return Result{}, err
+		}
+		s.trace(p, opts.Budget.Inner-inner)
+		switch {
+		case status == model.Interrupted:
+			return s.result(p, status), nil
+		case s.converged(p):
+			return s.conclude(p, status, opts)
+		case p.iterations == opts.MaxSteps:
+			return s.result(p, model.Interrupted), nil
+		case p.iterations == maxIterations:
+			return Result{}, s.failure()
+		}
+		if err := opts.Budget.Repeat(); errors.Is(err, qp.ErrSpent) {
+			return s.result(p, model.Interrupted), nil
+		} else if err != nil {
+			return Result{}, err
+		}
+	}
+}
+
+// solveSubproblem finds the target.
+func (s *Solver) solveSubproblem(p *progress, opts Options, mayRelax bool) (qp.Result, error) {
+	opts.Budget.Outer++
+	sub, err := s.sub.Solve(qp.Options{
+		Warm: !opts.Cold || p.iterations > 0, Budget: opts.Budget, Costates: s.bundle.active,
+		Relax: opts.Relax || !s.builder.Linear, // linearised constraints may conflict where the real ones do not
+	})
+	if err != nil {
+		return sub, err
+	}
+	if sub.Status == model.Relaxed && !opts.Relax && !p.searched {
+		p.searched = true
+		if err := s.plainConflict(opts.Budget); err != nil {
+			return sub, err
+		}
+	}
+	if mayRelax && s.needsElastic(sub) {
+		return sub, errElastic
+	}
+	s.gather(s.target, sub.Prior)
+	if p.iterations == 0 {
+		s.setScales()
+	}
+	return sub, nil
+}
+
+// activateBounds puts the target's states exactly on the bounds that are active, where an
+// equation may have a corner or an infinite slope. It reports whether any are.
+func (s *Solver) activateBounds() (active bool) {
+	b := s.builder
+	for t := 0; len(b.StateBox) > 0 && !b.Linear && t < len(s.problem.Stages); t++ {
+		if b.StateBox.Activate(b.State(s.z(s.target, t)), s.problem.Stages[t].Multipliers) {
+			active = true
+		}
+	}
+	return active
+}
+
+// step moves here toward the target, and builds the stages there.
+func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) (err error) {
+	m := &s.merit
+	if sub.Status == model.Optimal {
+		s.activateBounds()
+	}
+	if p.iterations == 0 {
+		m.now = s.evaluate(s.here)
+		p.start = m.now
+	}
+	target, before := s.evaluate(s.target), p.length
+	if p.iterations == 0 {
+		p.resolution = s.resolution(sub.Rounding)
+	}
+	p.unavoidable, p.length = target.worst, s.standardise(s.anderson.push(s.target))
+	s.anderson.record(p.length)
+	p.remaining = remainingError(p.length, before, p.plain)
+	predicted := m.predict(target)
+	if p.iterations == 0 {
+		p.firstPenalty = m.penalty
+	}
+	from := m.of(m.now)
+	p.iterations++
+	s.bundle.before(s)
+
+	least := max(p.resolution, min(s.tolerance, defaultTolerance)/10)
+	if unconditional {
+		least = math.Inf(1)
+	}
+	if !s.small(p) && s.tryExtrapolation() {
+		p.share, p.plain = 1, false
+	} else {
+		p.share, err = s.search(predicted, p.length, least)
+		p.plain = p.share == 1 && !unconditional && !s.bundle.active
+	}
+	if err != nil {
+		return err
+	}
+	if p.share < 1 {
+		p.remaining = remainingError(p.length, before, false)
+	}
+	p.idle++
+	if math.Abs(from-m.of(m.now)) > s.negligible() {
+		p.idle = 0
+	}
+	s.bundle.after(s, p)
+	return nil
+}
+
+// remainingError estimates the distance to the minimiser after a step. If the steps shrink
+// by the factor θ, the rest of them add up to θ/(1−θ) times this one (Deuflhard, Newton
+// Methods for Nonlinear Problems, 2.1). Early steps understate θ, hence the margin.
+func remainingError(length, before float64, plain bool) float64 {
+	const margin, unknown = 3, 10
+	if theta := length / before; plain && theta < 1 {
+		return length * min(margin*theta/(1-theta), unknown)
+	}
+	return length * unknown
+}
+
+// small reports whether the last step leaves no more error than iteration is allowed.
+func (s *Solver) small(p *progress) bool {
+	return p.remaining <= (1-integrationShare)*s.tolerance || p.length <= max(p.resolution, min(s.tolerance, defaultTolerance))
+}
+
+// converged also accepts a minimum at which the steps cannot shrink further: the merit no
+// longer changes, and the steps cancel. That happens at the accuracy of the derivatives.
+func (s *Solver) converged(p *progress) bool {
+	const patience, coarsest = 10, 1e-3
+	stalled := p.idle >= patience && s.anderson.shortest <= coarsest
+	return (s.small(p) || stalled) && s.merit.now.worst <= 1+p.unavoidable*(1+1e-6)
+}
+
+// negligible returns the largest change in the merit that is no gain: the cost of moving
+// 5e-5 standard deviations, plus the last digits of a large cost.
+func (s *Solver) negligible() float64 { return 1e-9 + 16*s.merit.rounding() }
+
+// stepInRealTime takes the full step untried. On a bound an equation may have no value, as
+// a logarithm has none at zero, and then the step is shortened until it has.
+func (s *Solver) stepInRealTime(p *progress) error {
+	const toBoundary, halvings = 0.9, 30
+	onBound := s.activateBounds()
+	s.merit.now = s.evaluate(s.target)
+	p.iterations, p.share, p.length = 1, 1, s.standardise(s.anderson.push(s.target))
+	p.remaining = p.length
+	if !onBound {
+		s.setEstimates(s.target)
+		return nil
+	}
+	for tries := 0; ; tries++ {
+		s.interpolate(p.share)
+		err := s.moveTo(s.trial)
+		if !stage.OutsideDomain(err) || tries == halvings {
+			return err
+		}
+		p.share = toBoundary / float64(int(1)<<tries)
+	}
+}
+
+// standardise stores the step from here to the target in standard deviations: what it does
+// to the prior's coordinates, and to each e and each residual. It returns its length, which
+// bounds the change of every state in that state's standard deviations.
+func (s *Solver) standardise(dst []float64) float64 {
+	b, coordinates := s.builder, s.problem.Root.Rows
+	clear(dst)
+	for i := s.problem.Root.Diffuse; i < coordinates; i++ {
+		dst[i] = s.target[i] - s.here[i]
+	}
+	step := s.scratch[:b.Width()]
+	for t, st := range s.problem.Stages {
+		here := s.z(s.here, t)
+		for i, target := range s.z(s.target, t) {
+			step[i] = target - here[i]
+		}
+		row := dst[coordinates+t*(b.Noises+b.Outputs):]
+		copy(row, step[:b.Noises])
+		for i, sigma := range st.Sensors.Sigma {
+			if sigma > 0 {
+				row[b.Noises+st.Sensors.Outputs[i]] = kernel.Dot(st.Sensors.H.Row(i), b.State(step)) / sigma
+			}
+		}
+	}
+	return math.Sqrt(kernel.Dot(dst, dst))
+}
+
+func (s *Solver) result(p *progress, status model.Status) Result {
+	return Result{Status: status, Cost: s.merit.now.cost, Stationarity: min(p.remaining, p.length)}
+}
+
+// conclude turns a relaxation that was not asked for into its conflict.
+func (s *Solver) conclude(p *progress, status model.Status, opts Options) (Result, error) {
+	if status != model.Relaxed || opts.Relax {
+		return s.result(p, status), nil
+	}
+	sub, err := s.sub.Solve(qp.Options{Warm: true, Budget: opts.Budget})
+	s.scatter(s.here)
+	return s.result(p, sub.Status), err
+}
+
+func (s *Solver) trace(p *progress, inner int) {
+	if s.Trace != nil {
+		stages, now := s.problem.Stages, s.merit.now
+		s.Trace(model.Iteration{
+			Row: stages[len(stages)-1].Row, Number: p.iterations, Inner: inner,
+			Cost: now.cost, Infeasibility: math.Sqrt(now.squares), Step: p.length, StepSize: p.share,
+		})
+	}
+}
+
+// failure names the equation that is furthest from holding or, if all hold, the variable
+// that is furthest from settling.
+func (s *Solver) failure() error {
+	b, now := s.builder, s.merit.now
+	s.scatter(s.here)
+	t, equation := now.at.stage, s.name(now.at)
+	reason := "the solver did not converge; check the equations and their derivatives, or give a better prior or first trajectory; a limit on iterations makes mhe go on with its best estimate"
+	switch {
+	case now.feasible():
+		t, equation = s.unsettled()
+	case now.at.kind == ofConstraint:
+		reason = "the solver did not converge to a point at which this holds; the constraints may conflict"
+	}
+	st := s.problem.Stages[t]
+	return b.Eval.Failure(b.Point(st, b.State(st.Z)), equation, reason)
+}
+
+// unsettled returns the stage and the variable that the last step moved most.
+func (s *Solver) unsettled() (t int, name string) {
+	b, most, at := s.builder, 0.0, 0
+	for i, move := range s.anderson.steps[0][s.problem.Root.Rows:] {
+		if math.Abs(move) > most {
+			most, at = math.Abs(move), i
+		}
+	}
+	t, j := at/(b.Noises+b.Outputs), at%(b.Noises+b.Outputs)
+	if j < b.Noises {
+		return t, "the disturbance " + b.Layout.Disturbances[j]
+	}
+	return t, "the measurement " + b.Layout.Outputs[j-b.Noises]
+}

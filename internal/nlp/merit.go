@@ -1,0 +1,130 @@
+package nlp
+
+import (
+	"math"
+
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
+	"github.com/hindsight/hindsight/internal/stage"
+)
+
+// leastPenalty is not zero, which would pass any step along which a diffuse prior has no cost.
+const leastPenalty = 1
+
+// merit is the exact penalty function
+//
+//	cost + penalty × |defects|₂
+//
+// of Nocedal and Wright (Numerical Optimization, 2nd edition, 15.4 and 18.3). The defects
+// are those of the prior, the dynamics, the exact sensors and the hard constraints, in
+// standard deviations. Half of what the tolerance allows of each is not counted, so that
+// the errors of rounding and of integration decide nothing.
+type merit struct {
+	penalty float64
+	now     evaluation // of here
+}
+
+func (m *merit) of(e evaluation) float64 { return e.cost + m.penalty*math.Sqrt(e.squares) }
+
+// rounding returns the error of the merit function.
+func (m *merit) rounding() float64 { return 64 * linalg.Epsilon * m.of(m.now) }
+
+// predict returns the decrease that the subproblem promises for the full step. It first
+// raises the penalty until at least half the decrease in the defects' term is a net gain.
+func (m *merit) predict(target evaluation) float64 {
+	if mended := math.Sqrt(m.now.squares) - math.Sqrt(target.squares); mended > 0 && !m.now.feasible() {
+		m.penalty = max(m.penalty, 2*(target.cost-m.now.cost)/mended)
+	}
+	return m.of(m.now) - m.of(target)
+}
+
+// evaluation is a point's cost and defects.
+type evaluation struct {
+	cost, squares float64
+	// worst is the largest defect, as a multiple of what is allowed. It is in the equation at.
+	worst float64
+	at    equation
+}
+
+func (e *evaluation) feasible() bool { return e.worst <= 1 }
+
+type equation struct {
+	kind         equationKind
+	stage, index int
+}
+
+type equationKind int
+
+const (
+	ofPrior equationKind = iota
+	ofDynamics
+	ofSensor
+	ofConstraint
+)
+
+func (e *evaluation) include(defect, unit, allowed float64, at equation) {
+	if unit == 0 { // an equation without variables
+		unit, allowed = 1, defectShare
+	}
+	size := math.Abs(defect)
+	if counted := (size - allowed/2) / unit; !(counted <= 0) {
+		e.squares += counted * counted
+	}
+	if size > e.worst*allowed {
+		e.worst, e.at = size/allowed, at
+	}
+}
+
+// evaluate judges a point by the stages as they are built, and leaves it in them.
+func (s *Solver) evaluate(point []float64) evaluation {
+	b, p, c := s.builder, s.problem, &s.scales
+	s.scatter(point)
+	coordinates, expected := point[:p.Root.Rows], s.scratch[:b.States]
+	unit, allowed := b.State(c.unit), b.State(c.allowed)
+	e := evaluation{cost: s.qp.Cost(p, coordinates)}
+	kernel.VecMulAdd(expected, p.Mean, coordinates, &p.Root.Mat)
+	at := equation{kind: ofPrior}
+	for t, st := range p.Stages {
+		for j, x := range b.State(st.Z) {
+			at.index = j
+			e.include(x-expected[j], unit[j], allowed[j], at)
+		}
+		s.includeConstraints(&e, t, st)
+		if t+1 < len(p.Stages) {
+			kernel.VecMulAdd(expected, st.Drift, st.Z, &st.Dynamics.FT)
+			at = equation{kind: ofDynamics, stage: t}
+		}
+	}
+	return e
+}
+
+func (s *Solver) includeConstraints(e *evaluation, t int, st *stage.Stage) {
+	b, c := s.builder, &s.scales
+	for i := 0; st.Sensors.Exact && i < len(st.Readings); i++ {
+		if h := st.Sensors.H.Row(i); st.Sensors.Sigma[i] == 0 {
+			defect := kernel.Dot(h, b.State(st.Z)) - st.Readings[i]
+			e.include(defect, linalg.AbsDot(h, b.State(c.unit)), linalg.AbsDot(h, b.State(c.allowed)), equation{ofSensor, t, i})
+		}
+	}
+	for j := range b.Constraints() {
+		if excess := st.ExcessAt(j); excess != 0 && b.Kinds[j].Hard() {
+			row := st.Terms.T.Row(j)
+			e.include(excess, linalg.AbsDot(row, c.unit), linalg.AbsDot(row, c.allowed), equation{ofConstraint, t, j})
+		}
+	}
+}
+
+// name returns an equation's name, for an error.
+func (s *Solver) name(at equation) string {
+	b := s.builder
+	switch at.kind {
+	case ofDynamics:
+		return "the equation of " + b.Layout.States[at.index]
+	case ofSensor:
+		return "the noise-free measurement " + b.Layout.Outputs[s.problem.Stages[at.stage].Sensors.Outputs[at.index]]
+	case ofConstraint:
+		return b.Kinds[at.index].Text
+	default:
+		return "the prior of " + b.Layout.States[at.index]
+	}
+}
