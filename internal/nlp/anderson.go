@@ -21,6 +21,7 @@ type anderson struct {
 	// shortest is the length of that combination.
 	shortest float64
 
+	spare       []float64 // as long as a step
 	differences kernel.Mat
 	weights     [depth]float64
 }
@@ -29,6 +30,7 @@ func (a *anderson) fit(pointLength, stepLength int) {
 	for i := range a.targets {
 		a.targets[i], a.steps[i] = linalg.Grown(a.targets[i], pointLength), linalg.Grown(a.steps[i], stepLength)
 	}
+	a.spare = linalg.Grown(a.spare, stepLength)
 	a.differences = kernel.Shape(linalg.Grown(a.differences.Data, stepLength*(depth+1)), stepLength, depth+1)
 }
 

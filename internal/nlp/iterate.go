@@ -59,7 +59,8 @@ func (s *Solver) descend(opts Options, mayRelax bool) (Result, error) {
 // iterate is the Gauss-Newton method. If it may, it gives way to elastic mode with errElastic.
 func (s *Solver) iterate(p *progress, opts Options, mayRelax bool) (Result, error) {
 	s.anderson.reset()
-	s.bundle.reset()
+	s.curvature.reset()
+	s.search.relaxed = 0
 	for {
 		inner := opts.Budget.Inner
 		sub, err := s.solveSubproblem(p, opts, mayRelax)
@@ -69,8 +70,7 @@ func (s *Solver) iterate(p *progress, opts Options, mayRelax bool) (Result, erro
 		status := sub.Status
 		switch {
 		case status == model.Interrupted && p.iterations > 0:
-			s.scatter(s.here)
-			return s.result(p, status), nil
+			return s.interrupt(p)
 		case opts.RealTime && p.iterations == 0 && (status != model.Relaxed || opts.Relax):
 			err = s.stepInRealTime(p)
 			s.trace(p, opts.Budget.Inner-inner)
@@ -84,17 +84,15 @@ func (s *Solver) iterate(p *progress, opts Options, mayRelax bool) (Result, erro
 		}
 		s.trace(p, opts.Budget.Inner-inner)
 		switch {
-		case status == model.Interrupted:
-			return s.result(p, status), nil
-		case s.converged(p):
+		case status != model.Interrupted && s.converged(p):
 			return s.conclude(p, status, opts)
-		case p.iterations == opts.MaxSteps:
-			return s.result(p, model.Interrupted), nil
+		case status == model.Interrupted || p.iterations == opts.MaxSteps:
+			return s.interrupt(p)
 		case p.iterations == maxIterations:
 			return Result{}, s.failure()
 		}
 		if err := opts.Budget.Repeat(); errors.Is(err, qp.ErrSpent) {
-			return s.result(p, model.Interrupted), nil
+			return s.interrupt(p)
 		} else if err != nil {
 			return Result{}, err
 		}
@@ -104,8 +102,9 @@ func (s *Solver) iterate(p *progress, opts Options, mayRelax bool) (Result, erro
 // solveSubproblem finds the target.
 func (s *Solver) solveSubproblem(p *progress, opts Options, mayRelax bool) (qp.Result, error) {
 	opts.Budget.Outer++
+	s.curvature.apply(s, p.length)
 	sub, err := s.sub.Solve(qp.Options{
-		Warm: !opts.Cold || p.iterations > 0, Budget: opts.Budget, Costates: s.bundle.active,
+		Warm: !opts.Cold || p.iterations > 0, Budget: opts.Budget, Costates: s.curvature.active,
 		Relax: opts.Relax || !s.builder.Linear, // linearised constraints may conflict where the real ones do not
 	})
 	if err != nil {
@@ -153,7 +152,7 @@ func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) (err error
 	if p.iterations == 0 {
 		p.resolution = s.resolution(sub.Rounding)
 	}
-	p.unavoidable, p.length = target.worst, s.standardise(s.anderson.push(s.target))
+	p.unavoidable, p.length = target.worst, s.standardise(s.anderson.push(s.target), s.target)
 	s.anderson.record(p.length)
 	p.remaining = remainingError(p.length, before, p.plain)
 	predicted := m.predict(target)
@@ -162,18 +161,14 @@ func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) (err error
 	}
 	from := m.of(m.now)
 	p.iterations++
-	s.bundle.before(s)
+	s.curvature.before(s)
 
 	least := max(p.resolution, min(s.tolerance, defaultTolerance)/10)
 	if unconditional {
 		least = math.Inf(1)
 	}
-	if !s.small(p) && s.tryExtrapolation() {
-		p.share, p.plain = 1, false
-	} else {
-		p.share, err = s.search(predicted, p.length, least)
-		p.plain = p.share == 1 && !unconditional && !s.bundle.active
-	}
+	p.share, p.plain, err = s.advance(predicted, p.length, least, !s.small(p))
+	p.plain = p.plain && !unconditional && !s.curvature.active
 	if err != nil {
 		return err
 	}
@@ -184,7 +179,9 @@ func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) (err error
 	if math.Abs(from-m.of(m.now)) > s.negligible() {
 		p.idle = 0
 	}
-	s.bundle.after(s, p)
+	if !s.builder.Linear {
+		s.curvature.note(p.share, p.iterations)
+	}
 	return nil
 }
 
@@ -209,7 +206,7 @@ func (s *Solver) small(p *progress) bool {
 func (s *Solver) converged(p *progress) bool {
 	const patience, coarsest = 10, 1e-3
 	stalled := p.idle >= patience && s.anderson.shortest <= coarsest
-	return (s.small(p) || stalled) && s.merit.now.worst <= 1+p.unavoidable*(1+1e-6)
+	return (s.small(p) || stalled) && s.search.relaxed == 0 && s.merit.now.worst <= 1+p.unavoidable*(1+1e-6)
 }
 
 // negligible returns the largest change in the merit that is no gain: the cost of moving
@@ -222,14 +219,14 @@ func (s *Solver) stepInRealTime(p *progress) error {
 	const toBoundary, halvings = 0.9, 30
 	onBound := s.activateBounds()
 	s.merit.now = s.evaluate(s.target)
-	p.iterations, p.share, p.length = 1, 1, s.standardise(s.anderson.push(s.target))
+	p.iterations, p.share, p.length = 1, 1, s.standardise(s.anderson.push(s.target), s.target)
 	p.remaining = p.length
 	if !onBound {
 		s.setEstimates(s.target)
 		return nil
 	}
 	for tries := 0; ; tries++ {
-		s.interpolate(p.share)
+		s.interpolate(s.here, s.target, p.share)
 		err := s.moveTo(s.trial)
 		if !stage.OutsideDomain(err) || tries == halvings {
 			return err
@@ -238,20 +235,20 @@ func (s *Solver) stepInRealTime(p *progress) error {
 	}
 }
 
-// standardise stores the step from here to the target in standard deviations: what it does
+// standardise stores the step from here to a point in standard deviations: what it does
 // to the prior's coordinates, and to each e and each residual. It returns its length, which
 // bounds the change of every state in that state's standard deviations.
-func (s *Solver) standardise(dst []float64) float64 {
+func (s *Solver) standardise(dst, to []float64) float64 {
 	b, coordinates := s.builder, s.problem.Root.Rows
 	clear(dst)
 	for i := s.problem.Root.Diffuse; i < coordinates; i++ {
-		dst[i] = s.target[i] - s.here[i]
+		dst[i] = to[i] - s.here[i]
 	}
 	step := s.scratch[:b.Width()]
 	for t, st := range s.problem.Stages {
 		here := s.z(s.here, t)
-		for i, target := range s.z(s.target, t) {
-			step[i] = target - here[i]
+		for i, there := range s.z(to, t) {
+			step[i] = there - here[i]
 		}
 		row := dst[coordinates+t*(b.Noises+b.Outputs):]
 		copy(row, step[:b.Noises])
@@ -266,6 +263,12 @@ func (s *Solver) standardise(dst []float64) float64 {
 
 func (s *Solver) result(p *progress, status model.Status) Result {
 	return Result{Status: status, Cost: s.merit.now.cost, Stationarity: min(p.remaining, p.length)}
+}
+
+// interrupt ends a solve at the best point so far.
+func (s *Solver) interrupt(p *progress) (Result, error) {
+	err := s.retreat()
+	return s.result(p, model.Interrupted), err
 }
 
 // conclude turns a relaxation that was not asked for into its conflict.
@@ -291,8 +294,10 @@ func (s *Solver) trace(p *progress, inner int) {
 // failure names the equation that is furthest from holding or, if all hold, the variable
 // that is furthest from settling.
 func (s *Solver) failure() error {
+	if err := s.retreat(); err != nil {
+		return err
+	}
 	b, now := s.builder, s.merit.now
-	s.scatter(s.here)
 	t, equation := now.at.stage, s.name(now.at)
 	reason := "the solver did not converge; check the equations and their derivatives, or give a better prior or first trajectory; a limit on iterations makes mhe go on with its best estimate"
 	switch {

@@ -3,68 +3,152 @@ package nlp
 import (
 	"math"
 
+	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/stage"
 )
 
-// search moves here toward the target by backtracking, until the merit function falls by a
-// share of what was predicted: Armijo's rule. It builds the stages there, and returns the
-// share of the step that it took. A step shorter than least needs only to have a value.
-func (s *Solver) search(predicted, length, least float64) (share float64, err error) {
-	const sufficient, shortest = 0.05, 1e-12
-	m := &s.merit
-	for share = 1; share >= shortest; {
-		s.interpolate(share)
-		if err = s.moveTo(s.trial); stage.OutsideDomain(err) {
-			share /= 2
-			continue
-		} else if err != nil {
-			return 0, err
-		}
-		there := s.evaluate(s.trial)
-		expected, actual := share*predicted, m.of(m.now)-m.of(there)
-		// Mending a defect that does not count may cost a little, so expected can be negative.
-		if actual >= expected-(1-sufficient)*math.Abs(expected)-m.rounding() || share*length <= least {
-			s.accept(there)
-			return share, nil
-		}
-		s.bundle.reject(s)
-		// The minimiser of the parabola with that slope and that value.
-		share *= min(max(math.Abs(expected)/(2*(expected-actual)), 0.1), 0.5)
-		if math.IsNaN(share) {
-			break
-		}
-	}
-	if err != nil {
-		return 0, err
-	}
-	return 0, s.failure()
+// The watchdog takes so many steps on trust, none longer than this in standard deviations.
+const relaxedSteps, longestRelaxed = 3, 1
+
+// lineSearch is a backtracking line search with the watchdog technique (Chamberlain, Powell,
+// Lemaréchal and Pedersen, 1982; Nocedal and Wright, 15.6). The curvature of the equations
+// can make the merit function reject good steps, which is the Maratos effect. So a few
+// full steps are taken on trust. If they do not bring it below its value at the reference,
+// where they started, the search goes back and shortens the step from there.
+type lineSearch struct {
+	// relaxed counts the steps on trust. While it is zero, here is the reference.
+	relaxed      int
+	from, toward []float64
+	reference    evaluation
+	// predicted is the decrease that the step from the reference promised, and length its length.
+	predicted, length float64
 }
 
-// interpolate makes the trial point a share of the way to the target.
-func (s *Solver) interpolate(share float64) {
-	if share == 1 {
+// advance moves here toward the target, builds the stages there, and returns the share of the
+// step that it took. A step shorter than least needs only to have a value.
+func (s *Solver) advance(predicted, length, least float64, extrapolate bool) (share float64, plain bool, err error) {
+	l := &s.search
+	if l.relaxed == 0 {
+		l.reference, l.predicted, l.length = s.merit.now, predicted, length+math.Sqrt(s.merit.now.squares)
+		copy(l.from, s.here)
+		copy(l.toward, s.target)
+	}
+	plain = !extrapolate || !s.extrapolate()
+	if plain {
 		copy(s.trial, s.target)
-		return
 	}
-	for i, from := range s.here {
-		s.trial[i] = from + share*(s.target[i]-from)
+	there, err := s.visit()
+	switch {
+	case err != nil && !stage.OutsideDomain(err):
+		return 0, false, err
+	case err != nil:
+	case s.sufficient(there, 1, plain) || l.length <= least:
+		l.relaxed = 0
+		s.accept(there)
+		return 1, plain, nil
+	case l.relaxed < relaxedSteps && length <= longestRelaxed:
+		l.relaxed++
+		s.accept(there)
+		return 1, plain, nil
 	}
+	share = 1
+	if plain && l.relaxed == 0 {
+		share = s.shorten(share, there, err)
+	}
+	if l.relaxed > 0 {
+		l.relaxed = 0
+		s.anderson.reset()
+	}
+	share, err = s.backtrack(share, least)
+	return share, false, err
+}
+
+// extrapolate makes Anderson's extrapolation the trial point, if it has one. That seeks any
+// stationary point. If it lies against the step it is a saddle, and the trial goes as far
+// the other way.
+func (s *Solver) extrapolate() bool {
+	if !s.anderson.extrapolate(s.trial) {
+		return false
+	}
+	s.standardise(s.anderson.spare, s.trial)
+	if kernel.Dot(s.anderson.spare, s.anderson.steps[0]) < 0 {
+		for i, here := range s.here {
+			s.trial[i] = 2*here - s.trial[i]
+		}
+	}
+	return true
+}
+
+// backtrack shortens the step from the reference until it meets Armijo's condition.
+func (s *Solver) backtrack(share, least float64) (float64, error) {
+	const shortest = 1e-12
+	l := &s.search
+	for {
+		s.interpolate(l.from, l.toward, share)
+		there, err := s.visit()
+		switch {
+		case err == nil && (s.sufficient(there, share, true) || share*l.length <= least):
+			s.accept(there)
+			return share, nil
+		case err != nil && (!stage.OutsideDomain(err) || share < shortest):
+			return 0, err
+		case !(share >= shortest):
+			return 0, s.failure()
+		}
+		share = s.shorten(share, there, err)
+	}
+}
+
+// sufficient reports whether a point, a share of the way from the reference, has gained
+// enough of what was predicted. Mending a defect that does not count may cost a little, so
+// that can be negative.
+func (s *Solver) sufficient(there evaluation, share float64, plain bool) bool {
+	l, m, enough := &s.search, &s.merit, 0.05
+	if !plain || l.relaxed > 0 {
+		enough = 1e-4
+	}
+	expected := share * l.predicted
+	required := expected - (1-enough)*math.Abs(expected)
+	return m.of(l.reference)-m.of(there) >= required-m.rounding()
+}
+
+// shorten returns the share to try after one that was rejected: the minimiser of the
+// parabola through what is known, within bounds.
+func (s *Solver) shorten(share float64, there evaluation, err error) float64 {
+	if err != nil {
+		return share / 2
+	}
+	s.curvature.reject(s)
+	expected, actual := share*s.search.predicted, s.merit.of(s.search.reference)-s.merit.of(there)
+	return share * min(max(math.Abs(expected)/(2*(expected-actual)), 0.1), 0.5)
+}
+
+// interpolate makes the trial point a share of the way between two others.
+func (s *Solver) interpolate(from, toward []float64, share float64) {
+	copy(s.trial, toward)
+	for i := 0; share < 1 && i < len(from); i++ {
+		s.trial[i] = from[i] + share*(toward[i]-from[i])
+	}
+}
+
+// visit builds the stages at the trial point, and evaluates it.
+func (s *Solver) visit() (evaluation, error) {
+	if err := s.moveTo(s.trial); err != nil {
+		return evaluation{}, err
+	}
+	return s.evaluate(s.trial), nil
 }
 
 func (s *Solver) accept(there evaluation) {
 	s.here, s.trial, s.merit.now = s.trial, s.here, there
 }
 
-// tryExtrapolation moves to Anderson's extrapolation, if there is one and the merit
-// function is no higher there.
-func (s *Solver) tryExtrapolation() bool {
-	if s.bundle.active || !s.anderson.extrapolate(s.trial) || s.moveTo(s.trial) != nil {
-		return false
+// retreat ends the steps on trust, and builds the stages at the reference.
+func (s *Solver) retreat() error {
+	l := &s.search
+	if l.relaxed > 0 {
+		l.relaxed, s.merit.now = 0, l.reference
+		copy(s.here, l.from)
 	}
-	m, there := &s.merit, s.evaluate(s.trial)
-	if !(m.of(there) <= m.of(m.now)+m.rounding()) {
-		return false
-	}
-	s.accept(there)
-	return true
+	return s.moveTo(s.here)
 }

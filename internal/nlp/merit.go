@@ -62,16 +62,13 @@ const (
 	ofConstraint
 )
 
-func (e *evaluation) include(defect, unit, allowed float64, at equation) {
-	if unit == 0 { // an equation without variables
-		unit, allowed = 1, defectShare
-	}
+func (e *evaluation) include(defect float64, by scale, at equation) {
 	size := math.Abs(defect)
-	if counted := (size - allowed/2) / unit; !(counted <= 0) {
+	if counted := (size - by.allowed/2) / by.unit; !(counted <= 0) {
 		e.squares += counted * counted
 	}
-	if size > e.worst*allowed {
-		e.worst, e.at = size/allowed, at
+	if size > e.worst*by.allowed {
+		e.worst, e.at = size/by.allowed, at
 	}
 }
 
@@ -87,7 +84,7 @@ func (s *Solver) evaluate(point []float64) evaluation {
 	for t, st := range p.Stages {
 		for j, x := range b.State(st.Z) {
 			at.index = j
-			e.include(x-expected[j], unit[j], allowed[j], at)
+			e.include(x-expected[j], scale{unit[j], allowed[j]}, at)
 		}
 		s.includeConstraints(&e, t, st)
 		if t+1 < len(p.Stages) {
@@ -103,13 +100,12 @@ func (s *Solver) includeConstraints(e *evaluation, t int, st *stage.Stage) {
 	for i := 0; st.Sensors.Exact && i < len(st.Readings); i++ {
 		if h := st.Sensors.H.Row(i); st.Sensors.Sigma[i] == 0 {
 			defect := kernel.Dot(h, b.State(st.Z)) - st.Readings[i]
-			e.include(defect, linalg.AbsDot(h, b.State(c.unit)), linalg.AbsDot(h, b.State(c.allowed)), equation{ofSensor, t, i})
+			e.include(defect, c.sensors[st.Sensors.Outputs[i]], equation{ofSensor, t, i})
 		}
 	}
 	for j := range b.Constraints() {
 		if excess := st.ExcessAt(j); excess != 0 && b.Kinds[j].Hard() {
-			row := st.Terms.T.Row(j)
-			e.include(excess, linalg.AbsDot(row, c.unit), linalg.AbsDot(row, c.allowed), equation{ofConstraint, t, j})
+			e.include(excess, c.constraints[j], equation{ofConstraint, t, j})
 		}
 	}
 }

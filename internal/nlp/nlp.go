@@ -5,8 +5,8 @@
 //
 // A line search on an exact penalty function makes it converge from afar (merit.go). That
 // alone is slow where Gauss-Newton's model is poor, which happens in three ways: large
-// residuals (anderson.go), corners in the equations (bundle.go), and constraints whose
-// linearisations conflict or are dependent (elastic.go).
+// residuals (anderson.go), sharp bends and corners in the equations (curvature.go), and
+// constraints whose linearisations conflict or are dependent (elastic.go).
 package nlp
 
 import (
@@ -64,8 +64,9 @@ type Solver struct {
 	start, here, target, trial []float64
 	scales                     scales
 	merit                      merit
+	search                     lineSearch
 	anderson                   anderson
-	bundle                     bundle
+	curvature                  curvature
 	projector                  projector
 	scratch                    []float64
 }
@@ -95,8 +96,9 @@ func (s *Solver) fit(stages, coordinates int) {
 	length := coordinates + stages*b.Width()
 	s.start, s.here = linalg.Grown(s.start, length), linalg.Grown(s.here, length)
 	s.target, s.trial = linalg.Grown(s.target, length), linalg.Grown(s.trial, length)
+	s.search.from, s.search.toward = linalg.Grown(s.search.from, length), linalg.Grown(s.search.toward, length)
 	s.anderson.fit(length, coordinates+stages*(b.Noises+b.Outputs))
-	s.bundle.fit(b.Size, stages)
+	s.curvature.fit(b.Size, stages)
 }
 
 // Solve leaves the minimiser in the stages, which must be built at their own estimates.

@@ -77,11 +77,25 @@ type scales struct {
 	// For each entry of z: the size of its terms, the unit that a defect is measured in,
 	// and the defect that is allowed.
 	size, unit, allowed []float64
+	// The same for the exact sensors, by output, and for the constraints.
+	sensors, constraints []scale
+}
+
+type scale struct{ unit, allowed float64 }
+
+// include takes in an equation's slopes in the last entries of z.
+func (e *scale) include(slopes []float64, c *scales) {
+	first := len(c.unit) - len(slopes)
+	e.unit, e.allowed = max(e.unit, linalg.AbsDot(slopes, c.unit[first:])), max(e.allowed, linalg.AbsDot(slopes, c.allowed[first:]))
 }
 
 func newScales(s stage.Size) scales {
 	n, width := s.States, s.Width()
-	return scales{make([]float64, n), make([]float64, n), make([]float64, width), make([]float64, width), make([]float64, width)}
+	return scales{
+		sd: make([]float64, n), noise: make([]float64, n),
+		size: make([]float64, width), unit: make([]float64, width), allowed: make([]float64, width),
+		sensors: make([]scale, s.Outputs), constraints: make([]scale, s.Terms),
+	}
 }
 
 func (c *scales) measureNoise(s stage.Size, stages []*stage.Stage) {
@@ -137,6 +151,31 @@ func (s *Solver) setScales() {
 		unit[j], allowed[j] = max(sd, defectShare*size[j]), max(s.tolerance*sd, s.relativeDefect()*size[j])
 		if sd <= linalg.Cancellation*size[j] {
 			unit[j], allowed[j] = size[j], defectShare*size[j]
+		}
+	}
+	c.measureEquations(b, s.problem.Stages)
+}
+
+// measureEquations finds the units of the exact sensors and the constraints from their present
+// slopes. They then stay as they are, so that the merit function is one function.
+func (c *scales) measureEquations(b *stage.Builder, stages []*stage.Stage) {
+	clear(c.sensors)
+	clear(c.constraints)
+	var last *stage.Terms
+	for _, st := range stages {
+		for i := 0; st.Sensors.Exact && i < len(st.Readings); i++ {
+			c.sensors[st.Sensors.Outputs[i]].include(st.Sensors.H.Row(i), c)
+		}
+		for j := 0; st.Terms != last && j < b.Constraints(); j++ {
+			c.constraints[j].include(st.Terms.T.Row(j), c)
+		}
+		last = st.Terms
+	}
+	for _, scales := range [...][]scale{c.sensors, c.constraints} {
+		for i := range scales {
+			if scales[i].unit == 0 { // an equation without slopes
+				scales[i] = scale{1, defectShare}
+			}
 		}
 	}
 }

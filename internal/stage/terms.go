@@ -105,7 +105,7 @@ func (b *Builder) classifyTerms(sys *model.System, cuts bool) {
 	}
 	b.stated = b.Terms
 	if cuts && !b.Linear {
-		b.addCut()
+		b.addCurvatureTerms()
 	}
 	t.shared = newTerms(b.Size)
 }
