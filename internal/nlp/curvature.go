@@ -152,8 +152,8 @@ func (u *curvature) secant(s *Solver, from *planes, t int, now []float64) secant
 	kernel.Axpy(difference, -1, now)
 	c := secant{gradient: difference[:len(z)], here: kernel.Dot(z, difference) + difference[len(z)]}
 	c.there = c.here
-	for i, unit := range s.scales.unit {
-		slope, move := difference[i]*unit, (at[i]-z[i])/unit
+	for i, by := range s.scales.z {
+		slope, move := difference[i]*by.unit, (at[i]-z[i])/by.unit
 		c.there += slope * move
 		c.slope += slope * slope
 		c.distance += move * move

@@ -23,7 +23,10 @@ type progress struct {
 	remaining float64
 	// resolution is the length of a step that rounding alone can make.
 	resolution float64
-	idle       int // iterations in a row with no gain to speak of
+	// best is the point of least merit, and idle counts the iterations since it last gained
+	// anything to speak of.
+	best evaluation
+	idle int
 	// start is the evaluation of the first point, and firstPenalty the penalty of the first step.
 	start        evaluation
 	firstPenalty float64
@@ -41,7 +44,7 @@ func (s *Solver) descend(opts Options, mayRelax bool) (Result, error) {
 	for {
 		var p progress
 		result, err := s.iterate(&p, opts, mayRelax)
-		rose := p.start.feasible() && s.merit.penalty > p.firstPenalty && s.merit.of(s.merit.now) > s.merit.of(p.start)+s.negligible()
+		rose := p.start.feasible() && s.merit.penalty > p.firstPenalty && s.merit.gain(p.start, s.merit.now) < -s.negligible()
 		if err != nil || opts.RealTime || opts.Cold || !rose {
 			return result, err
 		}
@@ -138,60 +141,68 @@ func (s *Solver) activateBounds() (active bool) {
 	return active
 }
 
-// step moves here toward the target, and builds the stages there.
-func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) (err error) {
-	m := &s.merit
+// step moves here toward the target, and builds the stages there. A step that is well
+// within the tolerance is left out, which saves building them.
+func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) error {
+	const needless = 0.2
+	m, first := &s.merit, p.iterations == 0
 	if sub.Status == model.Optimal {
 		s.activateBounds()
 	}
-	if p.iterations == 0 {
+	if first {
 		m.now = s.evaluate(s.here)
-		p.start = m.now
+		p.start, p.best = m.now, m.now
 	}
-	target, before := s.evaluate(s.target), p.length
-	if p.iterations == 0 {
+	p.iterations++
+	before := p.length
+	p.length = s.standardise(s.anderson.push(s.target), s.target)
+	p.remaining = remainingError(p.length, before, p.plain)
+	s.anderson.record(p.length)
+	if !first && !s.curvature.active && s.search.relaxed == 0 && m.now.feasible() && p.length+p.remaining <= needless*s.tolerance {
+		p.share, p.remaining = 0, p.length+p.remaining
+		s.scatter(s.here)
+		return nil
+	}
+
+	target := s.evaluate(s.target)
+	if first {
 		p.resolution = s.resolution(sub.Rounding)
 	}
-	p.unavoidable, p.length = target.worst, s.standardise(s.anderson.push(s.target), s.target)
-	s.anderson.record(p.length)
-	p.remaining = remainingError(p.length, before, p.plain)
-	predicted := m.predict(target)
-	if p.iterations == 0 {
+	predicted, least := m.predict(target, p.resolution), max(p.resolution, min(s.tolerance, defaultTolerance)/10)
+	if first {
 		p.firstPenalty = m.penalty
 	}
-	from := m.of(m.now)
-	p.iterations++
-	s.curvature.before(s)
-
-	least := max(p.resolution, min(s.tolerance, defaultTolerance)/10)
 	if unconditional {
 		least = math.Inf(1)
 	}
-	p.share, p.plain, err = s.advance(predicted, p.length, least, !s.small(p))
-	p.plain = p.plain && !unconditional && !s.curvature.active
+	s.curvature.before(s)
+	share, how, err := s.advance(predicted, p.length, least, !s.small(p))
 	if err != nil {
 		return err
 	}
-	if p.share < 1 {
+	p.share, p.unavoidable, p.plain = share, target.worst, how == fullStep && !unconditional && !s.curvature.active
+	if how == shortened {
+		p.length = s.search.length
 		p.remaining = remainingError(p.length, before, false)
 	}
 	p.idle++
-	if math.Abs(from-m.of(m.now)) > s.negligible() {
-		p.idle = 0
+	if m.of(m.now) < m.of(p.best)-s.negligible() {
+		p.best, p.idle = m.now, 0
 	}
 	if !s.builder.Linear {
-		s.curvature.note(p.share, p.iterations)
+		s.curvature.note(share, p.iterations)
 	}
 	return nil
 }
 
 // remainingError estimates the distance to the minimiser after a step. If the steps shrink
 // by the factor θ, the rest of them add up to θ/(1−θ) times this one (Deuflhard, Newton
-// Methods for Nonlinear Problems, 2.1). Early steps understate θ, hence the margin.
+// Methods for Nonlinear Problems, 2.1). A slow mode does not show in the first steps, hence
+// the margin and the least factor.
 func remainingError(length, before float64, plain bool) float64 {
-	const margin, unknown = 3, 10
+	const margin, least, unknown = 10, 0.5, 10
 	if theta := length / before; plain && theta < 1 {
-		return length * min(margin*theta/(1-theta), unknown)
+		return length * min(max(margin*theta/(1-theta), least), unknown)
 	}
 	return length * unknown
 }
@@ -202,10 +213,11 @@ func (s *Solver) small(p *progress) bool {
 }
 
 // converged also accepts a minimum at which the steps cannot shrink further: the merit no
-// longer changes, and the steps cancel. That happens at the accuracy of the derivatives.
+// longer falls, and the steps cancel. That happens at the accuracy of the integrator, or of
+// the derivatives.
 func (s *Solver) converged(p *progress) bool {
 	const patience, coarsest = 10, 1e-3
-	stalled := p.idle >= patience && s.anderson.shortest <= coarsest
+	stalled := p.idle >= patience && s.anderson.shortest <= max(coarsest, s.tolerance)
 	return (s.small(p) || stalled) && s.search.relaxed == 0 && s.merit.now.worst <= 1+p.unavoidable*(1+1e-6)
 }
 
@@ -286,7 +298,7 @@ func (s *Solver) trace(p *progress, inner int) {
 		stages, now := s.problem.Stages, s.merit.now
 		s.Trace(model.Iteration{
 			Row: stages[len(stages)-1].Row, Number: p.iterations, Inner: inner,
-			Cost: now.cost, Infeasibility: math.Sqrt(now.squares), Step: p.length, StepSize: p.share,
+			Cost: now.cost, Infeasibility: now.infeasibility(), Step: p.length, StepSize: p.share,
 		})
 	}
 }

@@ -24,32 +24,43 @@ type lineSearch struct {
 	predicted, length float64
 }
 
+// move is how a step was taken.
+type move int
+
+const (
+	fullStep move = iota
+	extrapolated
+	shortened // which may be the step from an earlier point
+)
+
 // advance moves here toward the target, builds the stages there, and returns the share of the
 // step that it took. A step shorter than least needs only to have a value.
-func (s *Solver) advance(predicted, length, least float64, extrapolate bool) (share float64, plain bool, err error) {
+func (s *Solver) advance(predicted, length, least float64, extrapolate bool) (share float64, how move, err error) {
 	l := &s.search
 	if l.relaxed == 0 {
-		l.reference, l.predicted, l.length = s.merit.now, predicted, length+math.Sqrt(s.merit.now.squares)
+		l.reference, l.predicted, l.length = s.merit.now, predicted, length+s.merit.now.infeasibility()
 		copy(l.from, s.here)
 		copy(l.toward, s.target)
 	}
-	plain = !extrapolate || !s.extrapolate()
+	plain := !extrapolate || !s.extrapolate()
 	if plain {
 		copy(s.trial, s.target)
+	} else {
+		how = extrapolated
 	}
 	there, err := s.visit()
 	switch {
 	case err != nil && !stage.OutsideDomain(err):
-		return 0, false, err
+		return 0, how, err
 	case err != nil:
 	case s.sufficient(there, 1, plain) || l.length <= least:
 		l.relaxed = 0
 		s.accept(there)
-		return 1, plain, nil
+		return 1, how, nil
 	case l.relaxed < relaxedSteps && length <= longestRelaxed:
 		l.relaxed++
 		s.accept(there)
-		return 1, plain, nil
+		return 1, how, nil
 	}
 	share = 1
 	if plain && l.relaxed == 0 {
@@ -60,7 +71,7 @@ func (s *Solver) advance(predicted, length, least float64, extrapolate bool) (sh
 		s.anderson.reset()
 	}
 	share, err = s.backtrack(share, least)
-	return share, false, err
+	return share, shortened, err
 }
 
 // extrapolate makes Anderson's extrapolation the trial point, if it has one. That seeks any
@@ -100,7 +111,7 @@ func (s *Solver) backtrack(share, least float64) (float64, error) {
 }
 
 // sufficient reports whether a point, a share of the way from the reference, has gained
-// enough of what was predicted. Mending a defect that does not count may cost a little, so
+// enough of what was predicted. Mending a defect of rounding may cost a little, so
 // that can be negative.
 func (s *Solver) sufficient(there evaluation, share float64, plain bool) bool {
 	l, m, enough := &s.search, &s.merit, 0.05
@@ -109,7 +120,7 @@ func (s *Solver) sufficient(there evaluation, share float64, plain bool) bool {
 	}
 	expected := share * l.predicted
 	required := expected - (1-enough)*math.Abs(expected)
-	return m.of(l.reference)-m.of(there) >= required-m.rounding()
+	return m.gain(l.reference, there) >= required-m.rounding()
 }
 
 // shorten returns the share to try after one that was rejected: the minimiser of the
@@ -119,7 +130,7 @@ func (s *Solver) shorten(share float64, there evaluation, err error) float64 {
 		return share / 2
 	}
 	s.curvature.reject(s)
-	expected, actual := share*s.search.predicted, s.merit.of(s.search.reference)-s.merit.of(there)
+	expected, actual := share*s.search.predicted, s.merit.gain(s.search.reference, there)
 	return share * min(max(math.Abs(expected)/(2*(expected-actual)), 0.1), 0.5)
 }
 

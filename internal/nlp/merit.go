@@ -17,22 +17,28 @@ const leastPenalty = 1
 //
 // of Nocedal and Wright (Numerical Optimization, 2nd edition, 15.4 and 18.3). The defects
 // are those of the prior, the dynamics, the exact sensors and the hard constraints, in
-// standard deviations. Half of what the tolerance allows of each is not counted, so that
-// the errors of rounding and of integration decide nothing.
+// standard deviations.
 type merit struct {
 	penalty float64
 	now     evaluation // of here
 }
 
-func (m *merit) of(e evaluation) float64 { return e.cost + m.penalty*math.Sqrt(e.squares) }
+func (m *merit) of(e evaluation) float64 { return e.cost + m.penalty*e.infeasibility() }
+
+// gain returns the decrease from one point to another. What may be only the integrator's
+// error does not count against the second.
+func (m *merit) gain(from, to evaluation) float64 {
+	return m.of(from) - (to.cost + m.penalty*math.Sqrt(to.certain))
+}
 
 // rounding returns the error of the merit function.
 func (m *merit) rounding() float64 { return 64 * linalg.Epsilon * m.of(m.now) }
 
 // predict returns the decrease that the subproblem promises for the full step. It first
 // raises the penalty until at least half the decrease in the defects' term is a net gain.
-func (m *merit) predict(target evaluation) float64 {
-	if mended := math.Sqrt(m.now.squares) - math.Sqrt(target.squares); mended > 0 && !m.now.feasible() {
+// A decrease within the resolution says nothing of the multipliers.
+func (m *merit) predict(target evaluation, resolution float64) float64 {
+	if mended := m.now.infeasibility() - target.infeasibility(); mended > resolution {
 		m.penalty = max(m.penalty, 2*(target.cost-m.now.cost)/mended)
 	}
 	return m.of(m.now) - m.of(target)
@@ -40,11 +46,16 @@ func (m *merit) predict(target evaluation) float64 {
 
 // evaluation is a point's cost and defects.
 type evaluation struct {
-	cost, squares float64
+	cost float64
+	// squares sums those of the defects, and certain those of what the errors of rounding and
+	// of integration leave of them.
+	squares, certain float64
 	// worst is the largest defect, as a multiple of what is allowed. It is in the equation at.
 	worst float64
 	at    equation
 }
+
+func (e *evaluation) infeasibility() float64 { return math.Sqrt(e.squares) }
 
 func (e *evaluation) feasible() bool { return e.worst <= 1 }
 
@@ -64,8 +75,9 @@ const (
 
 func (e *evaluation) include(defect float64, by scale, at equation) {
 	size := math.Abs(defect)
-	if counted := (size - by.allowed/2) / by.unit; !(counted <= 0) {
-		e.squares += counted * counted
+	e.squares += size / by.unit * size / by.unit
+	if certain := (size - by.uncertain) / by.unit; !(certain <= 0) {
+		e.certain += certain * certain
 	}
 	if size > e.worst*by.allowed {
 		e.worst, e.at = size/by.allowed, at
@@ -77,14 +89,14 @@ func (s *Solver) evaluate(point []float64) evaluation {
 	b, p, c := s.builder, s.problem, &s.scales
 	s.scatter(point)
 	coordinates, expected := point[:p.Root.Rows], s.scratch[:b.States]
-	unit, allowed := b.State(c.unit), b.State(c.allowed)
+	states := c.z[b.Noises:]
 	e := evaluation{cost: s.qp.Cost(p, coordinates)}
 	kernel.VecMulAdd(expected, p.Mean, coordinates, &p.Root.Mat)
 	at := equation{kind: ofPrior}
 	for t, st := range p.Stages {
 		for j, x := range b.State(st.Z) {
 			at.index = j
-			e.include(x-expected[j], scale{unit[j], allowed[j]}, at)
+			e.include(x-expected[j], states[j], at)
 		}
 		s.includeConstraints(&e, t, st)
 		if t+1 < len(p.Stages) {

@@ -125,7 +125,7 @@ func (s *Solver) simulate(sub Subproblem, x []float64) error {
 		if t+1 == len(stages) {
 			break
 		}
-		if err := b.LinearizeUntried(stages[t:t+1], stage.Open); err != nil {
+		if err := b.Linearize(stages[t:t+1], stage.Open); err != nil {
 			return err
 		}
 	}
