@@ -2,6 +2,7 @@ package mhe_test
 
 import (
 	"fmt"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -37,6 +38,7 @@ func benchmarkRows(b *testing.B, sys *model.System, samples []model.Sample, opts
 	slices.Sort(times)
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(total.Seconds()*1e6/float64(len(times)), "µs/row")
+	b.ReportMetric(times[len(times)/10].Seconds()*1e6, "p10-µs")
 	b.ReportMetric(times[len(times)*99/100].Seconds()*1e6, "p99-µs")
 }
 
@@ -66,12 +68,22 @@ func BenchmarkFamily(b *testing.B) {
 	}
 }
 
-func BenchmarkReactor(b *testing.B) {
-	sys, sim := fixture.ReactorRun(b, 100)
-	realTime := mhe.Options{Horizon: 25, RealTime: true}
-	b.Run("converged", func(b *testing.B) { benchmarkRows(b, sys, sim.Samples, mhe.Options{Horizon: 25}, false) })
-	b.Run("real-time", func(b *testing.B) { benchmarkRows(b, sys, sim.Samples, realTime, false) })
-	b.Run("feedback", func(b *testing.B) { benchmarkRows(b, sys, sim.Samples, realTime, true) })
+// BenchmarkNonlinear times the workloads of docs/performance.md. The feedback is what is
+// left of a real-time step after Prepare.
+func BenchmarkNonlinear(b *testing.B) {
+	folders, err := filepath.Glob("../testdata/workloads/*")
+	require.NoError(b, err)
+	for _, folder := range folders {
+		sys, samples := fixture.Folder(b, folder)
+		run := func(mode string, opts mhe.Options, prepared bool) {
+			opts.Horizon, opts.Arrival = 20, mhe.Filter
+			b.Run(filepath.Base(folder)+"/"+mode, func(b *testing.B) { benchmarkRows(b, sys, samples, opts, prepared) })
+		}
+		run("default", mhe.Options{}, false)
+		run("converged", mhe.Options{Tolerance: 0.01}, false)
+		run("real-time", mhe.Options{Tolerance: 0.01, RealTime: true}, false)
+		run("feedback", mhe.Options{Tolerance: 0.01, RealTime: true}, true)
+	}
 }
 
 // BenchmarkDrift reports how far ten million warm starts leave a window from

@@ -18,9 +18,11 @@ type dynamics struct {
 	q          covariance
 	f          *function // nil for A and B
 	flow       *flow     // nil unless f is an ODE
-	drifting   []int     // the state that each drift moves
-	joint      kernel.Mat
-	jointLDL   *linalg.LDL
+	// onStates and onNoise are the parts of out that f gives.
+	onStates, onNoise kernel.Mat
+	drifting          []int // the state that each drift moves
+	joint             kernel.Mat
+	jointLDL          *linalg.LDL
 }
 
 func (e *Evaluator) buildDynamics(sys *System) (err error) {
@@ -43,6 +45,9 @@ func (e *Evaluator) buildDynamics(sys *System) (err error) {
 	}
 	if err := e.buildTransition(sys); err != nil {
 		return err
+	}
+	if d.f != nil {
+		d.onStates, d.onNoise = linalg.View(d.out.X).View(0, 0, n, allStates), linalg.View(d.out.W).View(0, 0, n, d.f.slopes.Cols-allStates)
 	}
 	if g := sys.G; d.f == nil || !d.f.Disturbed {
 		if isNil(g) {
@@ -180,11 +185,10 @@ func (e *Evaluator) refreshDynamics(at *Point) error {
 // transition takes from a lane the value of Next, or the end of the ODE's interval.
 func (e *Evaluator) transition(lane int, at *Point, derivatives bool) error {
 	d, n, all := &e.dynamics, e.size.states, len(at.X)
-	onStates, onNoise := linalg.View(d.out.X).View(0, 0, n, all), linalg.View(d.out.W).View(0, 0, n, d.f.slopes.Cols-all)
 	if d.flow != nil {
-		return d.flow.result(lane, at, d.out.Value[:n], onStates, onNoise, derivatives)
+		return d.flow.result(lane, at, d.out.Value[:n], &d.onStates, &d.onNoise, derivatives)
 	}
-	if d.f.tapes.result(lane, d.out.Value, &onStates, &onNoise, derivatives) {
+	if d.f.tapes.result(lane, d.out.Value, &d.onStates, &d.onNoise, derivatives) {
 		return nil
 	}
 	if d.f.Disturbed {
@@ -193,8 +197,8 @@ func (e *Evaluator) transition(lane int, at *Point, derivatives bool) error {
 	if err := e.evaluate(d.f, d.out.Value[:n], at, derivatives); err != nil || !derivatives {
 		return err
 	}
-	kernel.Copy(onStates, d.f.slopes.View(0, 0, n, all))
-	kernel.Copy(onNoise, d.f.slopes.View(0, all, n, onNoise.Cols))
+	kernel.Copy(d.onStates, d.f.slopes.View(0, 0, n, all))
+	kernel.Copy(d.onNoise, d.f.slopes.View(0, all, n, d.onNoise.Cols))
 	return nil
 }
 

@@ -112,7 +112,7 @@ func (fl *flow) run(lanes kernel.Mask, derivatives bool) {
 	fl.failed = fl.integrator.Integrate(fl, lanes, derivatives)
 }
 
-func (fl *flow) result(lane int, at *Point, next []float64, onStates, onNoise kernel.Mat, derivatives bool) error {
+func (fl *flow) result(lane int, at *Point, next []float64, onStates, onNoise *kernel.Mat, derivatives bool) error {
 	if fl.failed.Has(lane) {
 		failure, equation := fl.integrator.Failure(lane), "ode"
 		if failure.Component >= 0 {
@@ -123,7 +123,8 @@ func (fl *flow) result(lane int, at *Point, next []float64, onStates, onNoise ke
 	getLane(next, fl.integrator.X, lane)
 	for i := 0; derivatives && i < len(next); i++ {
 		row := fl.integrator.Sensitivity()[i*fl.f.slopes.Cols:]
-		if getLane(onStates.Row(i), row, lane); onNoise.Cols > 0 {
+		getLane(onStates.Row(i), row, lane)
+		if onNoise.Cols > 0 {
 			getLane(onNoise.Row(i), row[onStates.Cols:], lane)
 		}
 	}

@@ -2,6 +2,7 @@ package integrate
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 )
@@ -15,6 +16,8 @@ const (
 	blockRates
 )
 
+const tileWidth = 4
+
 // explicit is a Runge-Kutta pair. The derivatives take the same stages, with the
 // rate J × their own value.
 type explicit struct {
@@ -26,8 +29,9 @@ type explicit struct {
 	toNext, toErrors kernel.Sparse
 	used             int // the stages that the result needs
 
-	state, probe, sensitivity *blocks
-	jacobians                 [][]lanes // at each stage
+	state, probe, tile *blocks
+	sensitivity        []lanes   // at the end of the step
+	jacobians          [][]lanes // at each stage
 }
 
 func newExplicit(in *Integrator, t *tableau) *explicit {
@@ -112,7 +116,8 @@ func sharpen(ratio *lanes, coarse lanes, selected mask) {
 
 func (e *explicit) reserveDerivatives() {
 	in := e.in
-	e.probe, e.sensitivity = newBlocks(e.state.count, in.States, in.Constants, 1), newSensitivityBlocks(e.state.count, in.States, in.Constants)
+	e.probe, e.tile = newBlocks(e.state.count, in.States, in.Constants, 1), newBlocks(e.state.count, in.States, in.Constants, tileWidth)
+	e.sensitivity = make([]lanes, len(in.sensitivity))
 	e.jacobians[0] = in.jacobian
 	for i := 1; i < len(e.jacobians); i++ {
 		e.jacobians[i] = make([]lanes, len(in.jacobian))
@@ -120,9 +125,8 @@ func (e *explicit) reserveDerivatives() {
 }
 
 // propagate takes a derivative through so many stages, to the end of the step.
-func (e *explicit) propagate(b *blocks, start []lanes, stages int, selected mask) []lanes {
+func (e *explicit) propagate(b *blocks, stages int, selected mask) []lanes {
 	pattern := e.in.system.Pattern()
-	copy(b.at(blockStart), start)
 	for i := range stages {
 		e.combine(b, &e.toStage[i], selected)
 		pattern.mul(b.at(blockRates+i), e.jacobians[i], b.point(), b.width, selected)
@@ -137,7 +141,8 @@ func (e *explicit) attemptProbe(selected mask) (ratio lanes, next []lanes) {
 	// square root, has a finite sensitivity if it moves inside.
 	kernel.CopyLanes(e.jacobians[0], e.jacobians[1], selected&in.control.singular)
 	in.fillProbe(p.constants(), in.States)
-	next = e.propagate(p, in.probe, len(e.nodes), selected)
+	copy(p.at(blockStart), in.probe)
+	next = e.propagate(p, len(e.nodes), selected)
 	e.combine(p, &e.toErrors, selected)
 	ratio = in.probeRatio(p.at(blockError), next, in.Derivatives, selected)
 	if e.sharpened() {
@@ -151,6 +156,28 @@ func (e *explicit) attemptProbe(selected mask) (ratio lanes, next []lanes) {
 	return ratio, next
 }
 
+// differentiate takes a few columns at a time, whose stages then stay in the cache. A
+// variable that no rate depends on keeps its column.
 func (e *explicit) differentiate(selected mask) []lanes {
-	return e.propagate(e.sensitivity, e.in.sensitivity, e.used, selected)
+	in, b := e.in, e.tile
+	n, cols, start, constants := in.States, in.cols(), b.at(blockStart), b.constants()
+	copy(e.sensitivity, in.sensitivity)
+	for columns := range slices.Chunk(in.system.Pattern().used, tileWidth) {
+		clear(constants)
+		for k, j := range columns {
+			for i := range n {
+				start[i*tileWidth+k] = in.sensitivity[i*cols+j]
+			}
+			if j >= n {
+				constants[(j-n)*tileWidth+k] = kernel.Broadcast(1)
+			}
+		}
+		next := e.propagate(b, e.used, selected)
+		for k, j := range columns {
+			for i := range n {
+				e.sensitivity[i*cols+j] = next[i*tileWidth+k]
+			}
+		}
+	}
+	return e.sensitivity
 }

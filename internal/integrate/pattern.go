@@ -11,6 +11,8 @@ type Pattern struct {
 	cols    int
 	columns [][]int // of each row, in order
 	has     []bool
+	// used lists the columns that have an entry, in order.
+	used    []int
 	product kernel.Sparse
 	current bool // product has every entry
 }
@@ -27,6 +29,9 @@ func (p *Pattern) Has(i, j int) bool { return p.has[i*p.cols+j] }
 func (p *Pattern) Add(i, j int) {
 	if at, found := slices.BinarySearch(p.columns[i], j); !found {
 		p.columns[i], p.has[i*p.cols+j], p.current = slices.Insert(p.columns[i], at, j), true, false
+	}
+	if at, found := slices.BinarySearch(p.used, j); !found {
+		p.used = slices.Insert(p.used, at, j)
 	}
 }
 

@@ -256,7 +256,7 @@ func (s *Solver) standardise(dst, to []float64) float64 {
 	for i := s.problem.Root.Diffuse; i < coordinates; i++ {
 		dst[i] = to[i] - s.here[i]
 	}
-	step := s.scratch[:b.Width()]
+	step, fitted := s.scratch[:b.Width()], s.scratch[b.Width():]
 	for t, st := range s.problem.Stages {
 		here := s.z(s.here, t)
 		for i, there := range s.z(to, t) {
@@ -264,9 +264,10 @@ func (s *Solver) standardise(dst, to []float64) float64 {
 		}
 		row := dst[coordinates+t*(b.Noises+b.Outputs):]
 		copy(row, step[:b.Noises])
+		kernel.VecMul(fitted[:len(st.Readings)], b.State(step), &st.Sensors.HT)
 		for i, sigma := range st.Sensors.Sigma {
 			if sigma > 0 {
-				row[b.Noises+st.Sensors.Outputs[i]] = kernel.Dot(st.Sensors.H.Row(i), b.State(step)) / sigma
+				row[b.Noises+st.Sensors.Outputs[i]] = fitted[i] / sigma
 			}
 		}
 	}

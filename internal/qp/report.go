@@ -122,8 +122,10 @@ func (s *Solver) stageCost(st *stage.Stage) (cost float64) {
 			cost += e * e / 2
 		}
 	}
+	fitted := s.fitted[:len(st.Readings)]
+	kernel.VecMul(fitted, s.State(st.Z), &st.Sensors.HT)
 	for i, reading := range st.Readings {
-		r := (kernel.Dot(st.Sensors.H.Row(i), s.State(st.Z)) - reading) * s.precision(st.Sensors, i)
+		r := (fitted[i] - reading) * s.precision(st.Sensors, i)
 		cost += r * r / 2
 	}
 	for j := range s.Kinds {

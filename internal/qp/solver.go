@@ -71,7 +71,7 @@ type Solver struct {
 	moves             []float64 // of the residuals, in the step
 	crossing          []int     // the terms that change zone in the step
 	pieces            []piece
-	scratch           []float64
+	scratch, fitted   []float64
 	best              snapshot
 	budget            *Budget
 	longest           float64 // the step's largest entry, cost or no cost
@@ -125,6 +125,7 @@ func New(b *stage.Builder) *Solver {
 		reach:     make([]float64, b.Width()),
 		prior:     make([]float64, 2*b.States),
 		step:      vector{sources: make([]float64, 2*b.States), width: b.Width()},
+		fitted:    make([]float64, b.Outputs),
 		scratch:   make([]float64, b.Width()+max(b.Terms, b.Outputs)),
 	}
 	for i := range s.ownTerm {

@@ -39,12 +39,15 @@ func (m *Dynamics) Transition() kernel.Mat { return m.FT.View(m.WT.Cols, 0, m.FT
 
 // noiseRoots is the builder's workspace for dynamics.
 type noiseRoots struct {
-	shared    *Dynamics
-	ldl       *linalg.LDL
-	joint     kernel.Mat
-	gt, at    kernel.Mat
-	q, root   kernel.Mat // the last Q that was factored on its own, and its root
-	rootIsSet bool
+	shared *Dynamics
+	ldl    *linalg.LDL
+	joint  kernel.Mat
+	gt, at kernel.Mat // Gᵀ, and Aᵀ if the noise is correlated
+	// onStates and onNoise are the evaluator's Jacobians.
+	onStates, onNoise kernel.Mat
+	negated           []float64
+	q, root           kernel.Mat // the last Q that was factored on its own, and its root
+	rootIsSet         bool
 }
 
 func newNoiseRoots(s Size) noiseRoots {
@@ -53,7 +56,7 @@ func newNoiseRoots(s Size) noiseRoots {
 	shared.Fixed = true
 	return noiseRoots{
 		shared: shared, ldl: linalg.NewLDL(size), joint: kernel.New(size, size),
-		gt: kernel.New(s.Noises, s.States), at: kernel.New(s.States, s.States),
+		gt: kernel.New(s.Noises, s.States), at: kernel.New(s.States, s.States), negated: make([]float64, s.Width()),
 		q: kernel.New(s.Noises, s.Noises), root: kernel.New(s.Noises, s.Noises),
 	}
 }
@@ -104,16 +107,19 @@ func (b *Builder) setDynamics(st *Stage, x, w []float64, lin *model.Linearizatio
 		m, st.dynamics.ready = st.dynamics, false
 	}
 	if !m.ready {
-		b.noiseRoots.build(m, lin, st.Sensors, b.fixedProcessNoise)
+		b.buildDynamics(m, lin, st.Sensors)
 	}
 	st.Dynamics, st.dynamicsDt = m, st.Dt
 	copy(st.Drift, lin.Value)
-	onStates, onNoise := linalg.View(lin.X), linalg.View(lin.W)
-	for i := 0; x != nil && i < b.States; i++ {
-		st.Drift[i] -= kernel.Dot(onStates.Row(i), x)
-		if w != nil {
-			st.Drift[i] -= kernel.Dot(onNoise.Row(i), w)
+	if negated := b.noiseRoots.negated; x != nil {
+		transition := m.FT.Block(b.Noises, 0, b.States, b.States)
+		if m.j.Rows > 0 {
+			transition = &b.noiseRoots.at
 		}
+		linalg.Scale(negated, -1, x)
+		kernel.VecMulAdd(st.Drift, st.Drift, negated[:len(x)], transition)
+		linalg.Scale(negated, -1, w)
+		kernel.VecMulAdd(st.Drift, st.Drift, negated[:len(w)], &b.noiseRoots.gt)
 	}
 	clear(st.MeanNoise)
 	if m.j.Rows > 0 {
@@ -122,30 +128,42 @@ func (b *Builder) setDynamics(st *Stage, x, w []float64, lin *model.Linearizatio
 	}
 }
 
-func (w *noiseRoots) build(m *Dynamics, lin *model.Linearization, s *Sensors, fixedNoise bool) {
+func (b *Builder) buildDynamics(m *Dynamics, lin *model.Linearization, s *Sensors) {
+	w, k, n := &b.noiseRoots, b.Noises, b.States
+	if w.onStates.Data == nil {
+		w.onStates, w.onNoise = linalg.View(lin.X), linalg.View(lin.W)
+	}
+	m.FT.Block(k, 0, n, n).Transpose(&w.onStates)
+	if !m.built || !b.fixedProcessNoise || !b.fixedNoiseInput {
+		w.gt.Transpose(&w.onNoise)
+		if !m.built || !b.fixedProcessNoise {
+			w.factor(m, lin, s)
+		}
+		m.FT.Block(0, 0, k, n).Mul(m.WT.Block(0, 0, k, k), &w.gt)
+	}
+	m.F.Transpose(&m.FT)
+	m.ready, m.built = true, true
+}
+
+// factor finds W, and what the sensors' noise says of w.
+func (w *noiseRoots) factor(m *Dynamics, lin *model.Linearization, s *Sensors) {
 	k, n := m.WT.Cols, m.FT.Cols
-	kernel.Transpose(w.gt, linalg.View(lin.W))
-	kernel.Transpose(m.Transition(), linalg.View(lin.X))
-	own, fromState := m.WT.View(0, 0, k, k), m.WT.View(k, 0, n, k)
-	switch {
-	case fixedNoise && m.built: // W stays as it is
-	case lin.Cross == nil || len(s.Outputs) == 0:
+	fromState := m.WT.View(k, 0, n, k)
+	if lin.Cross == nil || len(s.Outputs) == 0 {
 		w.factorAlone(linalg.View(lin.Cov))
 		m.j.Rows = 0
-		kernel.Copy(own, w.root)
+		kernel.Copy(m.WT.View(0, 0, k, k), w.root)
 		fromState.Zero()
-	default:
-		w.factorJointly(m, lin, s)
-		kernel.Mul(m.gj, m.j, w.gt)
-		kernel.Mul(fromState, s.HT, m.j)
-		for i := range n {
-			linalg.Scale(fromState.Row(i), -1, fromState.Row(i))
-		}
-		kernel.MulAdd(m.Transition(), fromState, w.gt)
+		return
 	}
-	kernel.Mul(m.Noise(), own, w.gt)
-	kernel.Transpose(m.F, m.FT)
-	m.ready, m.built = true, true
+	w.factorJointly(m, lin, s)
+	kernel.Mul(m.gj, m.j, w.gt)
+	kernel.Mul(fromState, s.HT, m.j)
+	for i := range n {
+		linalg.Scale(fromState.Row(i), -1, fromState.Row(i))
+	}
+	kernel.Copy(w.at, m.Transition())
+	kernel.MulAdd(m.Transition(), fromState, w.gt)
 }
 
 func (w *noiseRoots) factorAlone(q kernel.Mat) {

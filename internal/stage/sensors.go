@@ -30,6 +30,7 @@ type Sensors struct {
 	// observed lists the outputs that the noise was factored for.
 	observed        []int
 	ready, factored bool
+	inOrder         bool // each output is the sensor of its own number
 }
 
 func newSensors(s Size) *Sensors {
@@ -45,6 +46,7 @@ type sensing struct {
 	full, blind *Sensors // shared by rows with every output, and with none
 	ldl         *linalg.LDL
 	cov         kernel.Mat
+	slopes      kernel.Mat // the evaluator's C
 	observed    []int
 }
 
@@ -115,7 +117,10 @@ func (b *Builder) setSensors(st *Stage, x []float64, lin *model.Linearization) {
 		if !b.fixedSensorNoise || !s.factored || !slices.Equal(s.observed, observed) {
 			b.sensing.factorNoise(s, lin, observed)
 		}
-		s.setSlopes(lin)
+		if b.sensing.slopes.Data == nil {
+			b.sensing.slopes = linalg.View(lin.X)
+		}
+		s.setSlopes(&b.sensing.slopes)
 	}
 	for i, y := range st.Y {
 		st.Observed[i] = b.Layout.Residual(i, y, lin.Value[i])
@@ -146,14 +151,18 @@ func (w *sensing) factorNoise(s *Sensors, lin *model.Linearization, observed []i
 			s.Correlated = s.Correlated || share != 0
 		}
 	}
+	s.inOrder = p == s.C.Rows && slices.IsSorted(s.Outputs)
 }
 
 // setSlopes finds H from C.
-func (s *Sensors) setSlopes(lin *model.Linearization) {
+func (s *Sensors) setSlopes(c *kernel.Mat) {
 	p, n := len(s.Outputs), s.C.Cols
-	kernel.Copy(s.C, linalg.View(lin.X))
-	for i, output := range s.Outputs {
-		copy(s.H.Row(i), s.C.Row(output))
+	s.C.Copy(c)
+	if s.inOrder {
+		s.H.Copy(c)
+	}
+	for i := 0; !s.inOrder && i < p; i++ {
+		copy(s.H.Row(i), s.C.Row(s.Outputs[i]))
 	}
 	for i := 1; s.Correlated && i < p; i++ {
 		for col := range n {
@@ -177,7 +186,7 @@ func (s *Sensors) setSlopes(lin *model.Linearization) {
 			}
 		}
 	}
-	kernel.Transpose(s.HT, s.H)
+	s.HT.Transpose(&s.H)
 	s.ready = true
 }
 

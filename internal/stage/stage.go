@@ -85,7 +85,7 @@ type Size struct {
 }
 
 // Width returns the length of z.
-func (s Size) Width() int { return s.Noises + s.States }
+func (s *Size) Width() int { return s.Noises + s.States }
 
 // Builder builds stages. It serves one goroutine.
 type Builder struct {
@@ -116,6 +116,7 @@ type Builder struct {
 	// Fixed matrices are shared between rows.
 	fixedSensors, fixedDynamics         bool
 	fixedSensorNoise, fixedProcessNoise bool
+	fixedNoiseInput                     bool // G
 	stated                              int
 	rounding                            rounding
 }
@@ -145,6 +146,7 @@ func newBuilder(sys *model.System, cuts bool) (*Builder, error) {
 	}
 	b.correlated = sys.S != nil
 	b.fixedSensorNoise, b.fixedProcessNoise = constant(sys.R), constant(sys.Q) && sys.S == nil
+	b.fixedNoiseInput = !b.disturbed && constant(sys.G)
 	b.fixedSensors = sys.Measure == nil && constant(sys.C, sys.R)
 	b.fixedDynamics = sys.Next == nil && sys.ODE == nil && sys.S == nil && constant(sys.A, sys.G, sys.Q)
 	b.Root = linalg.RootOf(cov)
@@ -243,7 +245,7 @@ func (b *Builder) Record(samples []model.Sample) ([]*Stage, error) {
 }
 
 // State returns the x in z.
-func (s Size) State(z []float64) []float64 { return z[s.Noises:] }
+func (s *Size) State(z []float64) []float64 { return z[s.Noises:] }
 
 // Point returns st's row at the state x. It is valid until the builder's next call.
 func (b *Builder) Point(st *Stage, x []float64) *model.Point {

@@ -60,8 +60,10 @@ func (el *Eliminator) Advance(dst, from *Function, leaving, arriving *stage.Stag
 	b, a := el.builder, el.array
 	n, sources := b.States, from.root.Rows
 	var sigma []float64
-	if dst.inherit(from); arriving != nil {
-		if sigma = arriving.Sensors.Sigma; arriving.Sensors.Exact && !dst.exact {
+	dst.inherit(from)
+	if arriving != nil {
+		sigma = arriving.Sensors.Sigma
+		if arriving.Sensors.Exact && !dst.exact {
 			dst.exact = true
 			dst.rounding.Root.Zero()
 		}
@@ -77,30 +79,34 @@ func (el *Eliminator) Advance(dst, from *Function, leaving, arriving *stage.Stag
 	linalg.CopyMetric(&a.Metric, &from.metric)
 	values := el.values[:a.Cols]
 
-	next := el.move(values[p:p+n], a.View(0, p, sources+k, n), dst, from, leaving)
+	next := linalg.Root{Diffuse: from.root.Diffuse}
+	next.SetView(&a.Mat, 0, p, sources+k, n)
+	el.move(values[p:p+n], &next.Mat, dst, from, leaving)
 	if arriving != nil {
-		el.sense(values[:p], values[p:p+n], next, arriving)
+		el.sense(values[:p], values[p:p+n], &next, arriving)
 	}
 	if trace != nil {
-		el.follow(values[p+n:], a.View(0, p+n, sources+k, traced), from, leaving)
+		el.follow(values[p+n:], a.Block(0, p+n, sources+k, traced), from, leaving)
 	}
 	a.Reduce(sigma, n)
-	if a.Substitute(values); a.Diffuse > 0 && p > 0 {
+	a.Substitute(values)
+	if a.Diffuse > 0 && p > 0 {
 		a.Realign(arriving.Sensors.HT, p)
 		a.Hide(a.Kept(), arriving.Sensors.HT)
 	}
 
 	copy(dst.mean, values[p:])
-	dst.root = a.Kept().CopyTo(dst.root.Mat)
+	a.CopyKept(&dst.root)
 	linalg.CopyMetric(&dst.metric, &a.Metric)
 	if trace != nil {
-		trace.Shift, trace.Link, trace.Innovation = values[p+n:], a.Trailing(), el.innovation[:0]
+		a.ViewTrailing(&trace.Link)
+		trace.Shift, trace.Innovation = values[p+n:], el.innovation[:0]
 		for i, kind := range a.Kinds {
 			if kind != linalg.NoPivot {
 				trace.Innovation = append(trace.Innovation, values[i])
 			}
 		}
-		trace.Fixed = a.View(0, p+n, len(trace.Innovation), traced)
+		trace.Fixed.SetView(&a.Mat, 0, p+n, len(trace.Innovation), traced)
 	}
 	if arriving == nil {
 		return checkRange(dst, leaving)
@@ -109,32 +115,34 @@ func (el *Eliminator) Advance(dst, from *Function, leaving, arriving *stage.Stag
 }
 
 // move writes x⁺ in terms of (η, ξ, e).
-func (el *Eliminator) move(mean []float64, block kernel.Mat, dst, from *Function, leaving *stage.Stage) linalg.Root {
+func (el *Eliminator) move(mean []float64, block *kernel.Mat, dst, from *Function, leaving *stage.Stage) {
+	sources, n, k := from.root.Rows, len(mean), el.builder.Noises
+	carried := block.Block(0, 0, sources, n)
 	if leaving == nil {
 		copy(mean, from.mean)
-		from.root.CopyTo(block)
+		carried.Copy(&from.root.Mat)
 	} else {
-		carry, noise := leaving.Dynamics.Transition(), leaving.Dynamics.Noise()
-		kernel.VecMulAdd(mean, leaving.Drift, from.mean, &carry)
-		carried := from.root.Times(block, carry)
-		kernel.Copy(block.View(carried.Rows, 0, noise.Rows, noise.Cols), noise)
+		transition := leaving.Dynamics.FT.Block(k, 0, n, n)
+		kernel.VecMulAdd(mean, leaving.Drift, from.mean, transition)
+		from.root.MulTo(carried, transition)
+		block.Block(sources, 0, k, n).Copy(leaving.Dynamics.FT.Block(0, 0, k, n))
 		if dst.exact {
-			carried.DropCancelled(from.root, carry, el.scratch)
+			linalg.Root{Mat: *carried, Diffuse: from.root.Diffuse}.DropCancelled(from.root, *transition, el.scratch)
 			el.builder.MoveRounding(dst.rounding, leaving, from.mean)
 		}
 	}
 	if dst.exact {
 		copy(el.predicted, mean)
 	}
-	return linalg.Root{Mat: block, Diffuse: from.root.Diffuse}
 }
 
 // sense writes H x⁺ + Σ ε − readings in terms of u.
-func (el *Eliminator) sense(gaps, mean []float64, next linalg.Root, st *stage.Stage) {
+func (el *Eliminator) sense(gaps, mean []float64, next *linalg.Root, st *stage.Stage) {
 	s := st.Sensors
-	sensed := next.Times(el.array.Mat, s.HT)
+	sensed := el.array.Block(0, 0, next.Rows, s.HT.Cols)
+	next.MulTo(sensed, &s.HT)
 	if s.Exact {
-		sensed.DropCancelled(next, s.HT, el.scratch)
+		linalg.Root{Mat: *sensed, Diffuse: next.Diffuse}.DropCancelled(*next, s.HT, el.scratch)
 	}
 	kernel.VecMul(gaps, mean, &s.HT)
 	for i, sigma := range s.Sigma {
@@ -144,20 +152,17 @@ func (el *Eliminator) sense(gaps, mean []float64, next linalg.Root, st *stage.St
 }
 
 // follow writes the traced quantities in terms of (η, ξ, e).
-func (el *Eliminator) follow(means []float64, block kernel.Mat, from *Function, st *stage.Stage) {
-	sources, m, k := from.root.Rows, el.builder.Stated(), el.builder.Noises
+func (el *Eliminator) follow(means []float64, block *kernel.Mat, from *Function, st *stage.Stage) {
+	sources, m, k := from.root.Rows, block.Cols-block.Rows, el.builder.Noises
 	clear(means)
-	if st == nil {
-		linalg.SetDiagonal(block, 1)
-		return
+	for i := range block.Rows {
+		block.Set(i, m+i, 1)
 	}
-	linalg.SetDiagonal(block.View(0, m, sources, sources), 1)
-	linalg.SetDiagonal(block.View(sources, sources+m, k, k), 1)
 	if m > 0 {
-		onState := st.Terms.TT.View(k, 0, len(from.mean), m)
-		kernel.VecMul(means[:m], from.mean, &onState)
-		from.root.Times(block.View(0, 0, sources, m), onState)
-		kernel.Copy(block.View(sources, 0, k, m), st.Terms.TT.View(0, 0, k, m))
+		onState := st.Terms.TT.Block(k, 0, len(from.mean), m)
+		kernel.VecMul(means[:m], from.mean, onState)
+		from.root.MulTo(block.Block(0, 0, sources, m), onState)
+		block.Block(sources, 0, k, m).Copy(st.Terms.TT.Block(0, 0, k, m))
 	}
 }
 

@@ -114,6 +114,14 @@ func (f *Function) Mean() []float64 { return f.mean }
 // Root returns U.
 func (f *Function) Root() linalg.Root { return f.root }
 
+// SD stores the standard deviations.
+func (f *Function) SD(dst []float64) { f.root.SDTo(dst) }
+
+// StateAt stores the x that has the given coordinates (η, ξ).
+func (f *Function) StateAt(dst, coordinates []float64) {
+	kernel.VecMulAdd(dst, f.mean, coordinates, &f.root.Mat)
+}
+
 // Cost returns the least value.
 func (f *Function) Cost() float64 { return f.cost.Value() }
 

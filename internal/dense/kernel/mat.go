@@ -56,6 +56,24 @@ func (m Mat) View(i, j, rows, cols int) Mat {
 	return Mat{rows, cols, m.Stride, m.Data[min(i*m.Stride+j, len(m.Data)):]}
 }
 
+// Block is View for code that is run on small matrices, where copying a Mat costs as much as
+// the arithmetic. It goes with the methods that take their operands by reference.
+func (m *Mat) Block(i, j, rows, cols int) *Mat {
+	return &Mat{rows, cols, m.Stride, m.Data[min(i*m.Stride+j, len(m.Data)):]}
+}
+
+// SetView makes m the view that from.View would return.
+func (m *Mat) SetView(from *Mat, i, j, rows, cols int) {
+	m.Data = from.Data[min(i*from.Stride+j, len(from.Data)):]
+	m.Rows, m.Cols, m.Stride = rows, cols, from.Stride
+}
+
+// Copy is [Copy] into m.
+func (m *Mat) Copy(src *Mat) { copyRows(m, src) }
+
+// Transpose is [Transpose] into m.
+func (m *Mat) Transpose(src *Mat) { transpose(m, src) }
+
 // Zero sets every entry to zero.
 func (m Mat) Zero() { zero(&m) }
 

@@ -13,9 +13,10 @@ func copyPortable(dst, src *Mat) {
 }
 
 func transposePortable(dst, src *Mat) {
+	data, stride := dst.Data, dst.Stride
 	for i := 0; i < src.Rows && src.Cols > 0; i++ {
 		for j, v := range src.row(i) {
-			*dst.entry(j, i) = v
+			data[j*stride+i] = v
 		}
 	}
 }

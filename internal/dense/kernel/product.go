@@ -21,6 +21,9 @@ func (f productForm) layout(a *Mat) (depth, stride, step int) {
 // Mul stores a b in dst.
 func Mul(dst, a, b Mat) { product(&dst, &a, &b, assign) }
 
+// Mul is [Mul] into m.
+func (m *Mat) Mul(a, b *Mat) { product(m, a, b, assign) }
+
 // MulAdd adds a b to dst.
 func MulAdd(dst, a, b Mat) { product(&dst, &a, &b, accumulate) }
 
@@ -41,3 +44,6 @@ func Axpy(y []float64, alpha float64, x []float64) { axpy(y[:len(x)], alpha, x) 
 
 // ColumnSquares stores the squared norm of each column of a in dst.
 func ColumnSquares(dst []float64, a Mat) { columnSquares(dst[:a.Cols], &a) }
+
+// ColumnSquares is [ColumnSquares] of m.
+func (m *Mat) ColumnSquares(dst []float64) { columnSquares(dst[:m.Cols], m) }

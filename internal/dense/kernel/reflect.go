@@ -23,6 +23,9 @@ const (
 // columns save work.
 func QR(a Mat, count int) { qr(&a, count) }
 
+// QR is [QR] of m.
+func (m *Mat) QR(count int) { qr(m, count) }
+
 // qrByColumns is QR, one reflection at a time.
 func qrByColumns(a *Mat, count int) {
 	below := Mat{Stride: a.Stride}

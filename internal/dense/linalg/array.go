@@ -75,7 +75,7 @@ func (a *Array) Reduce(noise []float64, kept int) {
 		exact = exact || size == 0
 	}
 	if a.Diffuse == 0 && !exact {
-		kernel.QR(a.Mat, leading+kept)
+		a.QR(leading + kept)
 		a.retired = leading
 		return
 	}
@@ -142,11 +142,24 @@ func (a *Array) Kept() Root {
 	return Root{a.View(a.retired, len(a.Kinds), a.Diffuse+a.kept, a.kept), a.Diffuse}
 }
 
+// CopyKept stores that root in the storage behind dst.
+func (a *Array) CopyKept(dst *Root) {
+	dst.Rows, dst.Cols, dst.Diffuse = a.Diffuse+a.kept, a.kept, a.Diffuse
+	dst.Copy(a.Block(a.retired, len(a.Kinds), dst.Rows, dst.Cols))
+}
+
 // Trailing returns how the trailing columns depend on every source that is
 // not a pivot.
-func (a *Array) Trailing() Link {
+func (a *Array) Trailing() (l Link) {
+	a.ViewTrailing(&l)
+	return l
+}
+
+// ViewTrailing makes dst the same.
+func (a *Array) ViewTrailing(dst *Link) {
 	first := len(a.Kinds) + a.kept
-	return Link{Mat: a.View(a.retired, first, a.Rows-a.retired, a.Cols-first), Shared: a.Diffuse + a.kept, Lost: a.lost}
+	dst.SetView(&a.Mat, a.retired, first, a.Rows-a.retired, a.Cols-first)
+	dst.Shared, dst.Lost = a.Diffuse+a.kept, a.lost
 }
 
 // Substitute takes a value for each column, and subtracts the combination of

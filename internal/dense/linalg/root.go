@@ -35,7 +35,13 @@ func (r Root) CopyTo(storage kernel.Mat) Root {
 // become exactly zero.
 func (r Root) Times(storage, b kernel.Mat) Root {
 	dst := Root{storage.View(0, 0, r.Rows, b.Cols), r.Diffuse}
-	kernel.Mul(dst.Mat, r.Mat, b)
+	r.MulTo(&dst.Mat, &b)
+	return dst
+}
+
+// MulTo is Times for a dst of the right size.
+func (r *Root) MulTo(dst, b *kernel.Mat) {
+	dst.Mul(&r.Mat, b)
 	for i := range r.Diffuse {
 		for j, sum := range dst.Row(i) {
 			terms := 0.0
@@ -47,7 +53,6 @@ func (r Root) Times(storage, b kernel.Mat) Root {
 			}
 		}
 	}
-	return dst
 }
 
 // DropCancelled takes r = source × b, and makes exactly zero each variable
@@ -86,8 +91,14 @@ func (r Root) Compress() Root {
 }
 
 // SD stores the standard deviations of the variables.
-func (r Root) SD(dst []float64) {
-	ColumnNorms(dst, r.Finite())
+func (r Root) SD(dst []float64) { r.SDTo(dst) }
+
+// SDTo is SD without a copy of r.
+func (r *Root) SDTo(dst []float64) {
+	r.Block(r.Diffuse, 0, r.Rows-r.Diffuse, r.Cols).ColumnSquares(dst)
+	for j, square := range dst {
+		dst[j] = math.Sqrt(square)
+	}
 	for i := range r.Diffuse {
 		for j, v := range r.Row(i) {
 			if v != 0 {
@@ -146,7 +157,7 @@ func RootOf(cov kernel.Mat) Root {
 
 // InRange reports whether a triangular root is free of overflow, which shows
 // on its diagonal.
-func (r Root) InRange() bool {
+func (r *Root) InRange() bool {
 	sum := 0.0
 	for i := range r.Cols {
 		sum += r.At(r.Diffuse+i, i)

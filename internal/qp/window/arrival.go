@@ -45,8 +45,7 @@ func (w *Window) Arrival() (*value.Function, error) {
 	}
 	f, left := w.nextArrival(), w.left
 	f.Set(left.filtered)
-	root := f.Root()
-	kernel.VecMulAdd(f.Mean(), f.Mean(), left.meanShift(w.rule), &root.Mat)
+	f.StateAt(f.Mean(), left.meanShift(w.rule))
 	slope := w.scratch[:w.size.Width()]
 	clear(slope)
 	for j := 0; w.rule == Smooth && j < len(left.dual); j++ {

@@ -116,7 +116,7 @@ func (w *Window) relink() error {
 		return err
 	}
 	first.priorCost = kernel.Dot(w.trace.Innovation, w.trace.Innovation) / 2
-	first.filtered.Root().SD(first.sd)
+	first.filtered.SD(first.sd)
 	w.factored = 1
 	return w.factor()
 }

@@ -64,6 +64,10 @@ func (w *Window) invalidate(from int) { w.factored, w.closed = min(w.factored, f
 // linked reports whether the rows have links. A diffuse window has only its filter.
 func (w *Window) linked() bool { return w.arrival == nil || w.arrival.Root().Diffuse == 0 }
 
+// shifted reports whether anything can move a row from the filter's estimate before the later
+// rows do: a multiplier, or a kept arrival cost that is not the filter's. Only that needs forth.
+func (w *Window) shifted() bool { return w.size.Terms > 0 || w.quadratic && w.rule == Filter }
+
 // refresh is factor for linear stages that may not be built.
 func (w *Window) refresh() error {
 	if w.closed {
@@ -113,7 +117,7 @@ func (w *Window) eliminate(rows []*row, arrival *value.Function, from int) error
 		if err != nil {
 			return err
 		}
-		rows[t].filtered.Root().SD(rows[t].sd)
+		rows[t].filtered.SD(rows[t].sd)
 	}
 	return nil
 }
@@ -134,14 +138,16 @@ func (w *Window) join(r, next *row, trace *value.Trace) error {
 	if err := w.eliminator.Advance(next.filtered, r.filtered, r.Stage, next.Stage, trace); err != nil || trace == nil {
 		return err
 	}
-	back, fixed, swept := trace.Link.Mat, trace.Fixed, w.size.Terms+w.size.States
+	back, fixed, swept := &trace.Link.Mat, &trace.Fixed, w.size.Terms+w.size.States
 	next.innovation = append(next.innovation[:0], trace.Innovation...)
 	r.successor = next.values[w.size.Terms:][:back.Rows]
 	copy(r.shift, trace.Shift)
 	r.back.Rows, r.forth.Cols = back.Rows, back.Rows+fixed.Rows
-	kernel.Copy(r.back, back)
-	kernel.Transpose(r.forth.View(0, 0, swept, back.Rows), back.View(0, 0, back.Rows, swept))
-	kernel.Transpose(r.forth.View(0, back.Rows, swept, fixed.Rows), fixed.View(0, 0, fixed.Rows, swept))
+	r.back.Copy(back)
+	if w.shifted() {
+		r.forth.Block(0, 0, swept, back.Rows).Transpose(back.Block(0, 0, back.Rows, swept))
+		r.forth.Block(0, back.Rows, swept, fixed.Rows).Transpose(fixed.Block(0, 0, fixed.Rows, swept))
+	}
 	return nil
 }
 
@@ -153,10 +159,10 @@ func (w *Window) close(newest *row) {
 	if m == 0 {
 		return
 	}
-	onState := newest.Terms.TT.View(w.size.Noises, 0, n, m)
-	kernel.VecMul(newest.shift[:m], newest.filtered.Mean(), &onState)
-	kernel.Mul(newest.back.View(0, 0, n, m), newest.filtered.Root().Mat, onState)
-	kernel.Transpose(newest.forth.View(0, 0, m, n), newest.back.View(0, 0, n, m))
+	onState, back, root := newest.Terms.TT.Block(w.size.Noises, 0, n, m), newest.back.Block(0, 0, n, m), newest.filtered.Root()
+	kernel.VecMul(newest.shift[:m], newest.filtered.Mean(), onState)
+	back.Mul(&root.Mat, onState)
+	newest.forth.Block(0, 0, m, n).Transpose(back)
 }
 
 // SD stores the least standard deviation of each state, over the filter's rows.
@@ -175,10 +181,4 @@ func (w *Window) SD(dst []float64) error {
 		}
 	}
 	return nil
-}
-
-// state stores the state of the last sweep.
-func (r *row) state(dst []float64) {
-	root := r.filtered.Root()
-	kernel.VecMulAdd(dst, r.filtered.Mean(), r.coordinates, &root.Mat)
 }

@@ -75,7 +75,11 @@ func (w *Window) extendFactors(at int) error {
 func (w *Window) shiftPrior(leaving, next *row) {
 	const least = 1e-100 // of a square; less would decay into slow subnormal numbers
 	shift := w.scratch[:leaving.forth.Cols]
-	kernel.VecMul(shift, leaving.meanShift(w.rule), &leaving.forward)
+	if w.shifted() {
+		kernel.VecMul(shift, leaving.meanShift(w.rule), &leaving.forward)
+	} else {
+		clear(shift)
+	}
 	if w.rule == Smooth {
 		leaving.addMultipliers(shift)
 	}

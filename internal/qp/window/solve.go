@@ -74,12 +74,24 @@ func (w *Window) solveDual(budget *qp.Budget) error {
 	if w.size.Terms > 0 {
 		return w.dual.solve(w.rows, w.kept, budget)
 	}
-	// Without terms, the newest state is the filter's.
-	clear(w.newest().coordinates)
-	if !w.kept || w.rule == Filter {
-		w.dual.sweep(w.rows, 0)
+	if w.kept && !w.shifted() {
+		clear(w.newest().coordinates) // the newest state is the filter's
+	} else {
+		w.sweep()
 	}
 	return nil
+}
+
+// sweep finds every c and ξ for the present multipliers.
+func (w *Window) sweep() {
+	if w.shifted() {
+		w.dual.sweepForward(w.rows, 0)
+	} else {
+		for _, r := range w.rows {
+			clear(r.successor)
+		}
+	}
+	w.dual.sweepBackward(w.rows, 0)
 }
 
 // importMultipliers starts the dual method from the stages' estimates.
@@ -108,7 +120,7 @@ func (w *Window) fallBack(opts qp.Options) (qp.Result, error) {
 	w.kept, w.untraced = w.kept && !w.losses, false
 	result, err := w.fallback.Solve(problem, opts)
 	if err == nil && w.kept {
-		w.dual.sweep(w.rows, 0)
+		w.sweep()
 		copy(w.newest().offset, w.newest().coordinates)
 	}
 	return result, err
@@ -123,7 +135,7 @@ func (w *Window) cost() float64 {
 			squares += v * v
 		}
 	}
-	if w.size.Terms == 0 && w.rule != Filter {
+	if !w.shifted() {
 		return first.priorCost + squares/2
 	}
 	for i, shift := range first.priorShift {
@@ -158,13 +170,12 @@ func (w *Window) addedCost(r *row) (cost float64) {
 
 // writeStages gives the stages the estimates and the multipliers of the last sweep.
 func (w *Window) writeStages() {
-	s := w.size
+	s := &w.size
 	for t, r := range w.rows {
-		r.state(s.State(r.Z))
+		r.filtered.StateAt(s.State(r.Z), r.coordinates)
 		if t+1 < len(w.rows) {
 			first := s.Terms + s.States
-			toNoise := r.back.View(0, first, r.back.Rows, s.Noises)
-			kernel.VecMulAdd(r.Z[:s.Noises], r.shift[first:], r.successor, &toNoise)
+			kernel.VecMulAdd(r.Z[:s.Noises], r.shift[first:], r.successor, r.back.Block(0, first, r.back.Rows, s.Noises))
 		} else {
 			clear(r.Z[:s.Noises])
 		}
@@ -188,7 +199,7 @@ func (w *Window) Settle() error {
 	if err := w.refresh(); err != nil || !w.untraced {
 		return err
 	}
-	w.dual.sweep(w.rows, 0)
+	w.sweep()
 	w.writeStages()
 	w.untraced = false
 	return nil
@@ -198,7 +209,7 @@ func (w *Window) Settle() error {
 func (w *Window) Output(confine bool) {
 	newest := w.newest()
 	if w.untraced {
-		newest.state(newest.estimate)
+		newest.filtered.StateAt(newest.estimate, newest.coordinates)
 	} else {
 		copy(newest.estimate, w.size.State(newest.Z))
 	}

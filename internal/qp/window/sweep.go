@@ -30,7 +30,12 @@ func (r *row) addMultipliers(dst []float64) {
 // sweep finds c and ξ for the present multipliers, from the first row on or from the
 // first recent one.
 func (d *dualSolver) sweep(rows []*row, from int) {
-	m, swept, last, recent := d.Terms, d.Terms+d.States, len(rows)-1, firstRecent(rows)
+	d.sweepForward(rows, from)
+	d.sweepBackward(rows, from)
+}
+
+func (d *dualSolver) sweepForward(rows []*row, from int) {
+	last, recent := len(rows)-1, firstRecent(rows)
 	if from == 0 {
 		copy(rows[0].coordinates, rows[0].priorShift)
 	} else {
@@ -44,8 +49,12 @@ func (d *dualSolver) sweep(rows []*row, from int) {
 			copy(d.active.recentShift, r.successor)
 		}
 	}
+	rows[last].addMultipliers(rows[last].coordinates)
+}
+
+func (d *dualSolver) sweepBackward(rows []*row, from int) {
+	m, swept, last := d.Terms, d.Terms+d.States, len(rows)-1
 	newest := rows[last]
-	newest.addMultipliers(newest.coordinates)
 	kernel.VecMulAdd(newest.values[:m], newest.shift[:m], newest.coordinates, &newest.back)
 	for t := last - 1; t >= from; t-- {
 		r := rows[t]
