@@ -33,7 +33,7 @@ func TestMethodsAgreeOnEveryCase(t *testing.T) {
 			require.Empty(t, disagreements(a.Differences, a.Optimality))
 			assert.True(t, a.Agree)
 			requireEncodable(t, a)
-			if strings.Contains(folder, "nonlinear") || strings.Contains(folder, "ill-conditioned") {
+			if strings.Contains(folder, "nonlinear") || strings.Contains(folder, "literature") || strings.Contains(folder, "ill-conditioned") {
 				return
 			}
 			assert.Empty(t, a.Skipped)

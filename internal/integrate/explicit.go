@@ -2,7 +2,6 @@ package integrate
 
 import (
 	"math"
-	"slices"
 
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 )
@@ -15,8 +14,6 @@ const (
 	blockCoarseError
 	blockRates
 )
-
-const tileWidth = 4
 
 // explicit is a Runge-Kutta pair. The derivatives take the same stages, with the
 // rate J × their own value.
@@ -116,23 +113,12 @@ func sharpen(ratio *lanes, coarse lanes, selected mask) {
 
 func (e *explicit) reserveDerivatives() {
 	in := e.in
-	e.probe, e.tile = newBlocks(e.state.count, in.States, in.Constants, 1), newBlocks(e.state.count, in.States, in.Constants, tileWidth)
+	e.probe, e.tile = newBlocks(e.state.count, in.States, in.Constants, 1), newBlocks(e.state.count, in.States, tileWidth, tileWidth)
 	e.sensitivity = make([]lanes, len(in.sensitivity))
 	e.jacobians[0] = in.jacobian
 	for i := 1; i < len(e.jacobians); i++ {
 		e.jacobians[i] = make([]lanes, len(in.jacobian))
 	}
-}
-
-// propagate takes a derivative through so many stages, to the end of the step.
-func (e *explicit) propagate(b *blocks, stages int, selected mask) []lanes {
-	pattern := e.in.system.Pattern()
-	for i := range stages {
-		e.combine(b, &e.toStage[i], selected)
-		pattern.mul(b.at(blockRates+i), e.jacobians[i], b.point(), b.width, selected)
-	}
-	e.combine(b, &e.toNext, selected)
-	return b.at(blockNext)
 }
 
 func (e *explicit) attemptProbe(selected mask) (ratio lanes, next []lanes) {
@@ -142,7 +128,12 @@ func (e *explicit) attemptProbe(selected mask) (ratio lanes, next []lanes) {
 	kernel.CopyLanes(e.jacobians[0], e.jacobians[1], selected&in.control.singular)
 	in.fillProbe(p.constants(), in.States)
 	copy(p.at(blockStart), in.probe)
-	next = e.propagate(p, len(e.nodes), selected)
+	for i := range e.nodes {
+		e.combine(p, &e.toStage[i], selected)
+		in.system.Pattern().mul(p.at(blockRates+i), e.jacobians[i], p.point(), 1, selected)
+	}
+	e.combine(p, &e.toNext, selected)
+	next = p.at(blockNext)
 	e.combine(p, &e.toErrors, selected)
 	ratio = in.probeRatio(p.at(blockError), next, in.Derivatives, selected)
 	if e.sharpened() {
@@ -156,28 +147,35 @@ func (e *explicit) attemptProbe(selected mask) (ratio lanes, next []lanes) {
 	return ratio, next
 }
 
-// differentiate takes a few columns at a time, whose stages then stay in the cache. A
-// variable that no rate depends on keeps its column.
 func (e *explicit) differentiate(selected mask) []lanes {
-	in, b := e.in, e.tile
-	n, cols, start, constants := in.States, in.cols(), b.at(blockStart), b.constants()
-	copy(e.sensitivity, in.sensitivity)
-	for columns := range slices.Chunk(in.system.Pattern().used, tileWidth) {
-		clear(constants)
-		for k, j := range columns {
-			for i := range n {
-				start[i*tileWidth+k] = in.sensitivity[i*cols+j]
-			}
-			if j >= n {
-				constants[(j-n)*tileWidth+k] = kernel.Broadcast(1)
-			}
-		}
-		next := e.propagate(b, e.used, selected)
-		for k, j := range columns {
-			for i := range n {
-				e.sensitivity[i*cols+j] = next[i*tileWidth+k]
-			}
-		}
+	copy(e.sensitivity, e.in.sensitivity)
+	tiles := e.in.system.Pattern().tiles()
+	for i := range tiles {
+		e.differentiateTile(&tiles[i], selected)
 	}
 	return e.sensitivity
+}
+
+func (e *explicit) differentiateTile(t *tile, selected mask) {
+	b, cols := e.tile, e.in.cols()
+	b.size = len(t.rows) * tileWidth
+	start, point, constants := b.at(blockStart), b.point(), b.constants()[:tileWidth*tileWidth]
+	clear(constants)
+	for k, j := range t.columns {
+		for local, i := range t.rows {
+			start[local*tileWidth+k] = e.sensitivity[i*cols+j]
+		}
+		constants[k*tileWidth+k] = kernel.Broadcast(1)
+	}
+	for i := range e.used {
+		e.toStage[i].MulLeading(b.data, e.values, b.data, b.size, t.read*tileWidth, selected)
+		t.product.Mul(b.at(blockRates+i), e.jacobians[i], point, tileWidth, selected)
+	}
+	e.combine(b, &e.toNext, selected)
+	next := b.at(blockNext)
+	for k, j := range t.columns {
+		for local, i := range t.rows {
+			e.sensitivity[i*cols+j] = next[local*tileWidth+k]
+		}
+	}
 }

@@ -11,10 +11,9 @@ type Pattern struct {
 	cols    int
 	columns [][]int // of each row, in order
 	has     []bool
-	// used lists the columns that have an entry, in order.
-	used    []int
 	product kernel.Sparse
-	current bool // product has every entry
+	current bool   // product has every entry
+	tiled   []tile // nil until it is asked for
 }
 
 // NewPattern returns an empty pattern.
@@ -27,12 +26,12 @@ func (p *Pattern) Has(i, j int) bool { return p.has[i*p.cols+j] }
 
 // Add puts entry (i, j) in the pattern.
 func (p *Pattern) Add(i, j int) {
-	if at, found := slices.BinarySearch(p.columns[i], j); !found {
-		p.columns[i], p.has[i*p.cols+j], p.current = slices.Insert(p.columns[i], at, j), true, false
+	if p.Has(i, j) {
+		return
 	}
-	if at, found := slices.BinarySearch(p.used, j); !found {
-		p.used = slices.Insert(p.used, at, j)
-	}
+	at, _ := slices.BinarySearch(p.columns[i], j)
+	p.columns[i], p.has[i*p.cols+j] = slices.Insert(p.columns[i], at, j), true
+	p.current, p.tiled = false, nil
 }
 
 // mul stores jacobian × src in dst.

@@ -123,9 +123,6 @@ func (s *Solver) solveSubproblem(p *progress, opts Options, mayRelax bool) (qp.R
 		return sub, errElastic
 	}
 	s.gather(s.target, sub.Prior)
-	if p.iterations == 0 {
-		s.setScales()
-	}
 	return sub, nil
 }
 
@@ -150,6 +147,7 @@ func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) error {
 		s.activateBounds()
 	}
 	if first {
+		s.setScales()
 		m.now = s.evaluate(s.here)
 		p.start, p.best = m.now, m.now
 	}
@@ -230,7 +228,8 @@ func (s *Solver) negligible() float64 { return 1e-9 + 16*s.merit.rounding() }
 func (s *Solver) stepInRealTime(p *progress) error {
 	const toBoundary, halvings = 0.9, 30
 	onBound := s.activateBounds()
-	s.merit.now = s.evaluate(s.target)
+	s.scatter(s.target)
+	s.merit.now = evaluation{cost: s.qp.Cost(s.problem, s.target[:s.problem.Root.Rows])}
 	p.iterations, p.share, p.length = 1, 1, s.standardise(s.anderson.push(s.target), s.target)
 	p.remaining = p.length
 	if !onBound {

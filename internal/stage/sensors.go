@@ -179,7 +179,7 @@ func (s *Sensors) setSlopes(c *kernel.Mat) {
 		}
 	}
 	s.Reach = 0
-	for i := range p {
+	for i := p - 1; i >= 0; i-- { // later sensors tend to read later states
 		for col := n; col > s.Reach; col-- {
 			if s.H.At(i, col-1) != 0 {
 				s.Reach = col

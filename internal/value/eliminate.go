@@ -79,14 +79,24 @@ func (el *Eliminator) Advance(dst, from *Function, leaving, arriving *stage.Stag
 	linalg.CopyMetric(&a.Metric, &from.metric)
 	values := el.values[:a.Cols]
 
+	// With the rows for ε first, each column has its own noise on the diagonal and seldom needs
+	// a pivot. But diffuse rows must come before all others.
+	first, sensors := p, 0
+	if from.root.Diffuse > 0 {
+		first, sensors = 0, sources+k
+	}
+	for i, size := range sigma {
+		a.Set(sensors+i, i, size)
+	}
 	next := linalg.Root{Diffuse: from.root.Diffuse}
-	next.SetView(&a.Mat, 0, p, sources+k, n)
+	next.SetView(&a.Mat, first, p, sources+k, n)
 	el.move(values[p:p+n], &next.Mat, dst, from, leaving)
 	if arriving != nil {
-		el.sense(values[:p], values[p:p+n], &next, arriving)
+		el.sense(values[:p], values[p:p+n], a.Block(first, 0, sources+k, p), &next, arriving.Sensors)
+		kernel.Axpy(values[:p], -1, arriving.Readings)
 	}
 	if trace != nil {
-		el.follow(values[p+n:], a.Block(0, p+n, sources+k, traced), from, leaving)
+		el.follow(values[p+n:], a.Block(first, p+n, sources+k, traced), from, leaving)
 	}
 	a.Reduce(sigma, n)
 	a.Substitute(values)
@@ -136,19 +146,13 @@ func (el *Eliminator) move(mean []float64, block *kernel.Mat, dst, from *Functio
 	}
 }
 
-// sense writes H x⁺ + Σ ε − readings in terms of u.
-func (el *Eliminator) sense(gaps, mean []float64, next *linalg.Root, st *stage.Stage) {
-	s := st.Sensors
-	sensed := el.array.Block(0, 0, next.Rows, s.HT.Cols)
+// sense writes H x⁺ in terms of (η, ξ, e).
+func (el *Eliminator) sense(fitted, mean []float64, sensed *kernel.Mat, next *linalg.Root, s *stage.Sensors) {
 	next.MulTo(sensed, &s.HT)
 	if s.Exact {
 		linalg.Root{Mat: *sensed, Diffuse: next.Diffuse}.DropCancelled(*next, s.HT, el.scratch)
 	}
-	kernel.VecMul(gaps, mean, &s.HT)
-	for i, sigma := range s.Sigma {
-		el.array.Set(next.Rows+i, i, sigma)
-		gaps[i] -= st.Readings[i]
-	}
+	kernel.VecMul(fitted, mean, &s.HT)
 }
 
 // follow writes the traced quantities in terms of (η, ξ, e).

@@ -23,6 +23,6 @@ func reflectRows(head []float64, rows *Mat, f reflection) { reflectRowsPortable(
 
 func runBlock(b *Block, registers []Lanes, lanes int) { runBlockPortable(b, registers, lanes) }
 
-func sparseProduct(s *Sparse, dst, entries, src []Lanes, width, lanes int) {
-	sparseProductPortable(s, dst, entries, src, width, lanes)
+func sparseProduct(s *Sparse, dst, entries, src []Lanes, width, count, lanes int) {
+	sparseProductPortable(s, dst, entries, src, width, count, lanes)
 }

@@ -25,13 +25,13 @@ func runBlock(b *Block, registers []Lanes, lanes int) {
 	blockKernels[active][b.Op](&registers[0][0], (*byte)(unsafe.Pointer(&b.code[0])), len(b.code), lanes)
 }
 
-func sparseProduct(s *Sparse, dst, entries, src []Lanes, width, lanes int) {
+func sparseProduct(s *Sparse, dst, entries, src []Lanes, width, count, lanes int) {
 	switch {
 	case active == portable || len(entries) == 0:
-		sparseProductPortable(s, dst, entries, src, width, lanes)
+		sparseProductPortable(s, dst, entries, src, width, count, lanes)
 	case active == avx512:
-		sparseProductAVX512(&dst[0][0], &entries[0][0], &src[0][0], &s.code[0], s.rows, width, lanes)
+		sparseProductAVX512(&dst[0][0], &entries[0][0], &src[0][0], &s.code[0], s.rows, width, count, lanes)
 	default:
-		sparseProductAVX2(&dst[0][0], &entries[0][0], &src[0][0], &s.code[0], s.rows, width, lanes)
+		sparseProductAVX2(&dst[0][0], &entries[0][0], &src[0][0], &s.code[0], s.rows, width, count, lanes)
 	}
 }

@@ -68,6 +68,9 @@ func (m *Mat) SetView(from *Mat, i, j, rows, cols int) {
 	m.Rows, m.Cols, m.Stride = rows, cols, from.Stride
 }
 
+// Clear is [Mat.Zero].
+func (m *Mat) Clear() { zero(m) }
+
 // Copy is [Copy] into m.
 func (m *Mat) Copy(src *Mat) { copyRows(m, src) }
 

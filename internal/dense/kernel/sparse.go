@@ -31,14 +31,19 @@ func (s *Sparse) Term(entry, j int) {
 // are row-major, with width columns. The rows are computed in the order that they
 // were built, and dst may be src, which makes a product a substitution.
 func (s *Sparse) Mul(dst, entries, src []Lanes, width int, mask Mask) {
-	if s.rows > 0 && width > 0 {
-		sparseProduct(s, dst[:s.height*width], entries[:s.entries], src[:s.depth*width], width, mask.span())
+	s.MulLeading(dst, entries, src, width, width, mask)
+}
+
+// MulLeading is Mul for the first count columns alone.
+func (s *Sparse) MulLeading(dst, entries, src []Lanes, width, count int, mask Mask) {
+	if s.rows > 0 && count > 0 {
+		sparseProduct(s, dst[:s.height*width], entries[:s.entries], src[:s.depth*width], width, min(count, width), mask.span())
 	}
 }
 
-func sparseProductPortable(s *Sparse, dst, entries, src []Lanes, width, lanes int) {
+func sparseProductPortable(s *Sparse, dst, entries, src []Lanes, width, count, lanes int) {
 	for code := s.code; len(code) > 0; code = code[2+2*code[1]:] {
-		out, terms := dst[int(code[0])*width:][:width], code[2:][:2*code[1]]
+		out, terms := dst[int(code[0])*width:][:count], code[2:][:2*code[1]]
 		for j := range out {
 			if lanes == 1 {
 				out[j][0] = sumOneLane(terms, entries, src[min(j, len(src)):], width)

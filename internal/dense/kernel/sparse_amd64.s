@@ -4,14 +4,14 @@
 
 #include "textflag.h"
 
-// func sparseProductAVX2(dst *float64, entries *float64, src *float64, code *uint32, rows int, width int, lanes int)
+// func sparseProductAVX2(dst *float64, entries *float64, src *float64, code *uint32, rows int, width int, count int, lanes int)
 // Requires: AVX, FMA3
-TEXT ·sparseProductAVX2(SB), NOSPLIT, $0-56
+TEXT ·sparseProductAVX2(SB), NOSPLIT, $0-64
 	MOVQ entries+8(FP), AX
 	MOVQ code+24(FP), CX
 	MOVQ width+40(FP), DX
 	SHLQ $0x06, DX
-	CMPQ lanes+48(FP), $0x04
+	CMPQ lanes+56(FP), $0x04
 	JGT  skip2
 	MOVQ rows+32(FP), BX
 
@@ -21,7 +21,7 @@ loop3:
 	IMULQ DX, SI
 	ADDQ  dst+0(FP), SI
 	MOVQ  src+16(FP), R8
-	MOVQ  width+40(FP), R9
+	MOVQ  count+48(FP), R9
 	CMPQ  R9, $0x04
 	JLT   skip4
 
@@ -137,7 +137,7 @@ loop16:
 	IMULQ DX, SI
 	ADDQ  dst+0(FP), SI
 	MOVQ  src+16(FP), R8
-	MOVQ  width+40(FP), R9
+	MOVQ  count+48(FP), R9
 	CMPQ  R9, $0x04
 	JLT   skip17
 
@@ -271,9 +271,9 @@ join1:
 	VZEROUPPER
 	RET
 
-// func sparseProductAVX512(dst *float64, entries *float64, src *float64, code *uint32, rows int, width int, lanes int)
+// func sparseProductAVX512(dst *float64, entries *float64, src *float64, code *uint32, rows int, width int, count int, lanes int)
 // Requires: AVX, AVX512F
-TEXT ·sparseProductAVX512(SB), NOSPLIT, $0-56
+TEXT ·sparseProductAVX512(SB), NOSPLIT, $0-64
 	MOVQ entries+8(FP), AX
 	MOVQ code+24(FP), CX
 	MOVQ width+40(FP), DX
@@ -286,7 +286,7 @@ loop1:
 	IMULQ DX, SI
 	ADDQ  dst+0(FP), SI
 	MOVQ  src+16(FP), R8
-	MOVQ  width+40(FP), R9
+	MOVQ  count+48(FP), R9
 	CMPQ  R9, $0x04
 	JLT   skip2
 

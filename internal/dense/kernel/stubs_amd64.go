@@ -234,9 +234,9 @@ func sinCosLanesAVX512(registers *float64, code *byte, count int, lanes int)
 // sparseProductAVX2 multiplies src by a sparse matrix in each lane; see Sparse.
 //
 //go:noescape
-func sparseProductAVX2(dst *float64, entries *float64, src *float64, code *uint32, rows int, width int, lanes int)
+func sparseProductAVX2(dst *float64, entries *float64, src *float64, code *uint32, rows int, width int, count int, lanes int)
 
 // sparseProductAVX512 multiplies src by a sparse matrix in each lane; see Sparse.
 //
 //go:noescape
-func sparseProductAVX512(dst *float64, entries *float64, src *float64, code *uint32, rows int, width int, lanes int)
+func sparseProductAVX512(dst *float64, entries *float64, src *float64, code *uint32, rows int, width int, count int, lanes int)

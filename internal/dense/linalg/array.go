@@ -59,7 +59,7 @@ func NewArray(rows, cols, diffuse int) *Array {
 // Reset gives the array a size and clears it. Its diffuse sources are independent.
 func (a *Array) Reset(rows, cols, diffuse int) {
 	a.Rows, a.Cols, a.Diffuse = rows, cols, diffuse
-	clear(a.Data[:rows*a.Stride])
+	a.Clear()
 	Independent(&a.Metric, diffuse)
 }
 

@@ -102,7 +102,7 @@ func (e *emitter) extremum(choose binary, in operands) {
 }
 
 func sparseProduct(e *emitter) {
-	const signature = "func(dst, entries, src *float64, code *uint32, rows, width, lanes int)"
+	const signature = "func(dst, entries, src *float64, code *uint32, rows, width, count, lanes int)"
 	e.function("sparseProduct", signature, "multiplies src by a sparse matrix in each lane; see Sparse.", func() {
 		entries, code, rowSize := e.argument("entries"), e.argument("code"), e.argument("width")
 		e.SHLQ(operand.U8(6), rowSize)
@@ -111,7 +111,7 @@ func sparseProduct(e *emitter) {
 				dst, terms := e.loadIndex(at(code)), e.loadIndex(at(code).Offset(4))
 				e.IMULQ(rowSize, dst)
 				e.ADDQ(e.slot("dst"), dst)
-				src, left := e.argument("src"), e.argument("width")
+				src, left := e.argument("src"), e.argument("count")
 				for _, columns := range []int{4, 2, 1} {
 					e.while(left, columns, func() {
 						e.sparseStrip(sparseRow{dst, entries, src, code, terms, rowSize}, columns, offsets)
