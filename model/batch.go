@@ -124,14 +124,16 @@ func (t *tapes) load(lane int, p *Point) {
 
 // setLane fills a lane of dst, and getLane reads one.
 func setLane(dst []kernel.Lanes, lane int, values []float64) {
+	l := uint(lane) % kernel.LaneCount
 	for i, v := range values[:len(dst)] {
-		dst[i][lane%kernel.LaneCount] = v
+		dst[i][l] = v
 	}
 }
 
 func getLane(dst []float64, src []kernel.Lanes, lane int) {
-	for i := range src[:len(dst)] {
-		dst[i] = src[i][lane%kernel.LaneCount]
+	l, src := uint(lane)%kernel.LaneCount, src[:len(dst)]
+	for i := range src {
+		dst[i] = src[i][l]
 	}
 }
 
@@ -168,8 +170,9 @@ func (t *tapes) result(lane int, values []float64, onStates, onNoise *kernel.Mat
 
 // scatter returns zero if all that it stores is finite.
 func (t *tapes) scatter(dst []float64, stride int, outputs []expr.Output, lane int) (check float64) {
+	l := uint(lane) % kernel.LaneCount
 	for _, o := range outputs {
-		v := t.registers[o.Register][lane%kernel.LaneCount]
+		v := t.registers[o.Register][l]
 		dst[o.Row*stride+o.Col] = v
 		check += 0 * v
 	}

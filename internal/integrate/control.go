@@ -35,7 +35,7 @@ const (
 	decayFloor = 1e-8
 	underflow  = 1e-300
 
-	// A step below this share of the time elapsed is lost in rounding.
+	// A step below this share of the interval is lost in rounding.
 	resolution = 0x1p-49
 	// A step below this share of the interval may be close to a singularity. Only so
 	// many of those may fail outright, and their errors may come to only this share
@@ -118,7 +118,7 @@ func (c *control) abandon(l int) {
 func (c *control) fit(in *Integrator) {
 	c.shortest = 0
 	for l := range c.running.All() {
-		remaining, least := in.Length[l]-c.elapsed[l], resolution*larger(c.elapsed[l], 1e-3*in.Length[l])
+		remaining, least := in.Length[l]-c.elapsed[l], resolution*in.Length[l]
 		if c.h[l] <= least {
 			c.shortest |= 1 << l
 		}
@@ -263,9 +263,13 @@ func (c *control) accept(in *Integrator, l int, ratio, power float64) {
 	for i := range c.peak {
 		c.peak[i][l] = larger(c.peak[i][l], math.Abs(in.X[i][l]))
 	}
-	// A step stays as it is unless it can grow by much, for the sake of a smooth result.
+	// For the sake of a smooth result, a step stays as it is unless it can grow by much. A
+	// rejection has ended that hope, and the step then follows the error.
 	c.elapsed[l] += c.h[l]
-	if factor := stepFactor(ratio, power); factor > 1.2 && !p.rejected || factor < 1 && p.rejections > 0 {
+	switch factor := stepFactor(ratio, power); {
+	case p.rejected:
+		c.h[l] *= min(factor, 1)
+	case p.rejections > 0 || factor > 1.2:
 		c.h[l] *= factor
 	}
 	p.rejected = false
