@@ -10,30 +10,21 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/internal/cli/input/dataset"
-	"github.com/hindsight/hindsight/internal/cli/resource/memory"
+	"github.com/hindsight/hindsight/internal/check/fixture"
 	"github.com/hindsight/hindsight/model"
 )
 
 const cases = "../testdata/cases"
 
-func loadFolder(t testing.TB, folder string) (*model.System, []model.Sample) {
-	m, err := dataset.LoadModel(filepath.Join(folder, "model.yaml"))
-	require.NoError(t, err)
-	record, err := m.ReadAll(t.Context(), dataset.Source{Path: filepath.Join(folder, "data.csv")}, memory.ForSamples(m.Layout))
-	require.NoError(t, err)
-	return m.System, record.Samples
-}
-
 func loadCase(t testing.TB, name string) (*model.System, []model.Sample) {
-	return loadFolder(t, filepath.Join(cases, name))
+	return fixture.Folder(t, filepath.Join(cases, name))
 }
 
 func loadTexts(t testing.TB, modelText, dataText string) (*model.System, []model.Sample) {
 	folder := t.TempDir()
 	require.NoError(t, os.WriteFile(filepath.Join(folder, "model.yaml"), []byte(modelText), 0o600))
 	require.NoError(t, os.WriteFile(filepath.Join(folder, "data.csv"), []byte(dataText), 0o600))
-	return loadFolder(t, folder)
+	return fixture.Folder(t, folder)
 }
 
 // disagreements lists the checks that fail.

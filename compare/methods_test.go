@@ -27,7 +27,7 @@ func TestMethodsAgreeOnEveryCase(t *testing.T) {
 		}
 		t.Run(filepath.Base(folder), func(t *testing.T) {
 			t.Parallel()
-			sys, samples := loadFolder(t, folder)
+			sys, samples := fixture.Folder(t, folder)
 			a, err := Methods(t.Context(), sys, samples, Options{WitnessRows: 12})
 			require.NoError(t, err)
 			require.Empty(t, disagreements(a.Differences, a.Optimality))

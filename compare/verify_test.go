@@ -2,6 +2,9 @@ package compare
 
 import (
 	"context"
+	"encoding/json"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -11,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/hindsight/hindsight/internal/check/fixture"
 	"github.com/hindsight/hindsight/internal/check/random"
 	"github.com/hindsight/hindsight/mhe"
 	"github.com/hindsight/hindsight/model"
@@ -93,53 +97,25 @@ func TestConstrainedAnswersAreOptimalAndALongHorizonIsFullInformation(t *testing
 	}
 }
 
+// Each folder holds a random problem that once failed, and is named for the cause.
 func TestProblemsAtTheEdgeOfARankOrAScale(t *testing.T) {
-	for name, c := range map[string]struct {
-		family string
-		seed   uint64
-		index  int
-	}{
-		"an unobservable trend with an offset":              {"offsets", 1, 894},
-		"an unobservable trend behind an exact sensor":      {"exact sensors", 1, 4249},
-		"an unobservable trend with correlated noise":       {"soft", 22, 7209},
-		"random walks that two sensors cannot separate":     {"soft", 32, 6899},
-		"L1 losses that send the first step far off":        {"robust", 42, 4038},
-		"an arrival cost that exact sensors have narrowed":  {"constrained and exact", 44, 1107},
-		"Huber losses after a long gap":                     {"robust", 47, 288},
-		"damping that has to fall":                          {"soft", 54, 4559},
-		"bounds before the first reading of a window":       {"constrained and exact", 74, 8597},
-		"diffuse directions through a long first gap":       {"diffuse", 22, 6492},
-		"undetermined states in far apart units":            {"robust", 1, 9763},
-		"a loss that is flat along a diffuse direction":     {"robust", 1, 2014},
-		"penalties that almost balance":                     {"soft", 4, 2540},
-		"a penalty on a state that nothing else reaches":    {"soft", 2, 3506},
-		"an arrival cost narrower than rounding":            {"constrained", 2, 9633},
-		"nearly dependent sensors":                          {"nearly singular", 21, 3935},
-		"a saddle of two Student-t losses":                  {"robust", 354, 7936},
-		"a diffuse state that fades fast":                   {"diffuse", 346, 5092},
-		"a simulation that multiplies rounding":             {"common noise", 359, 6285},
-		"a gap that must wait for the first readings":       {"robust", 324, 859},
-		"a large offset in a state that noise hardly moves": {"offsets", 207, 2763},
-		"a bound that is almost exact at one row":           {"soft", 202, 4976},
-		"states that are rounding error only":               {"soft", 226, 8798},
-		"nearly dependent sensors and no arrival cost":      {"nearly singular", 61, 8825},
-		"a stiff step that is cut short at the end":         {"soft", 64, 3029},
-		"soft bounds before the first reading of a window":  {"soft", 34, 3419},
-		"a bound that lets go in a near conflict":           {"offsets", 53, 4134},
-		"a cost too large to show a small gain":             {"robust", 10, 4996},
-		"an arrival mean far from the estimate":             {"soft", 10, 1868},
-		"states that only the prior gives a scale":          {"soft", 116, 4535},
-		"an exact sensor that hardly sees its state":        {"constrained and exact", 129, 9739},
-		"an unstable zero behind a very precise sensor":     {"nearly singular", 215, 35},
-		"a dropped variance that reaches a quiet state":     {"repeated sensors", 351, 5490},
-		"a slope that would make the states explode":        {"unstable", 134, 6019},
-	} {
-		result, err := library().try(t.Context(), familyNamed(c.family), c.seed, c.index)
-		require.NoError(t, err)
-		assert.True(t, result.Agree, "%s: %v", name, result.Worst)
-		for _, skip := range result.Skipped {
-			assert.NotContains(t, skip.Reason, "off by", name)
-		}
+	folders, err := filepath.Glob("testdata/regressions/*")
+	require.NoError(t, err)
+	require.NotEmpty(t, folders)
+	for _, folder := range folders {
+		t.Run(filepath.Base(folder), func(t *testing.T) {
+			text, err := os.ReadFile(filepath.Join(folder, "options.json"))
+			require.NoError(t, err)
+			var opts Options
+			require.NoError(t, json.Unmarshal(text, &opts))
+			sys, samples := fixture.Folder(t, folder)
+			result, err := Methods(t.Context(), sys, samples, opts)
+			require.NoError(t, err)
+			assert.True(t, result.Agree, "%v", result.Worst)
+			for _, skip := range result.Skipped {
+				assert.NotContains(t, skip.Reason, "off by")
+			}
+		})
 	}
 }
 
