@@ -58,7 +58,7 @@ func TestWitnessesUseOnlyTheModelAndGonum(t *testing.T) {
 }
 
 func TestEstimatorsCompileOnlyGonumAndSys(t *testing.T) {
-	needed := dependencies(t, "model", "recursive", "forwarddp", "fie", "mhe", "fit", "compare")
+	needed := dependencies(t, "model", "symbolic", "recursive", "forwarddp", "fie", "mhe", "fit", "compare")
 	gonum := slices.DeleteFunc(slices.Clone(needed), func(path string) bool { return !isGonum(path) })
 	allowed := list(t, "{{.ImportPath}}", append([]string{"-deps"}, gonum...)...)
 	assert.Empty(t, slices.DeleteFunc(needed, func(path string) bool {

@@ -3,6 +3,7 @@ package fie_test
 import (
 	"math"
 	"math/rand/v2"
+	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -13,6 +14,34 @@ import (
 	"github.com/hindsight/hindsight/internal/check/fixture"
 	"github.com/hindsight/hindsight/model"
 )
+
+// distance returns how far an estimate is from some states, from a row on, in its standard deviations.
+func distance(states *mat.Dense, result *fie.Result, from int) (largest float64) {
+	for row := from; row < result.Len(); row++ {
+		for i, x := range states.RawRowView(row) {
+			if at := result.At(row); x != at.Mean[i] {
+				largest = max(largest, math.Abs(x-at.Mean[i])/at.SD(i))
+			}
+		}
+	}
+	return largest
+}
+
+func TestTheToleranceHoldsOnEveryNonlinearCase(t *testing.T) {
+	for _, folder := range fixture.NonlinearFolders(t, "../testdata") {
+		t.Run(filepath.Base(folder), func(t *testing.T) {
+			t.Parallel()
+			sys, samples := fixture.Folder(t, folder)
+			samples = samples[:min(len(samples), 150)]
+			exact := solve(t, sys, samples)
+			for _, tolerance := range []float64{0.1, 0.01, 1e-4} {
+				got, err := fie.Solve(t.Context(), sys, samples, fie.Options{Tolerance: tolerance})
+				require.NoError(t, err)
+				assert.Less(t, distance(got.States, exact, 0), tolerance)
+			}
+		})
+	}
+}
 
 func TestALinearSystemGivenAsFunctionsHasTheLinearAnswer(t *testing.T) {
 	linear, samples := fixture.System(t, cart+"constraints: [-1.5 <= p <= 1.5, a >= -1]\nloss: {y: {huber: 1}}"), wave(150)
@@ -49,7 +78,7 @@ constraints: [a >= 0, b >= 0, c >= 0]`)
 	require.NoError(t, err)
 	require.InDelta(t, 0.1073, sim.States.At(45, 0), 1e-4) // the known value at t = 10⁴
 	result := solve(t, sys, sim.Samples)
-	fixture.Close(t, sim.States, result.States, 0.006)
+	assert.Less(t, distance(sim.States, result, 0), 3.0)
 	assert.InEpsilon(t, sim.States.At(35, 1), result.States.At(35, 1), 0.03)
 }
 
@@ -116,34 +145,37 @@ func TestAFirstTrajectoryChoosesTheMinimum(t *testing.T) {
 }
 
 func TestAWrongJacobianIsNotReportedAsConverged(t *testing.T) {
-	sys := fixture.System(t, walk)
-	sys.C, sys.Measure = nil, &model.Function{
-		Eval:     func(dst []float64, at *model.Point) { dst[0] = at.X[0] },
-		Jacobian: func(dst model.Jacobian, _ *model.Point) { dst.X.Set(0, 0, -1) },
+	for _, factor := range []float64{-1, 0.5, 1.1, 2} {
+		sys := fixture.System(t, walk)
+		sys.C, sys.Measure = nil, &model.Function{
+			Eval:     func(dst []float64, at *model.Point) { dst[0] = at.X[0] },
+			Jacobian: func(dst model.Jacobian, _ *model.Point) { dst.X.Set(0, 0, factor) },
+		}
+		_, err := fie.Solve(t.Context(), sys, wave(20), fie.Options{})
+		var failure *model.NumericalError
+		require.ErrorAs(t, err, &failure)
+		require.ErrorContains(t, err, "its Jacobian is wrong")
 	}
-	_, err := fie.Solve(t.Context(), sys, wave(20), fie.Options{})
-	var failure *model.NumericalError
-	require.ErrorAs(t, err, &failure)
 }
 
 // A table has corners, and the minimiser of many a row lies on one.
 func TestAMinimumOnTheCornerOfATableIsFound(t *testing.T) {
 	const curve = "tables: {ocv: {x: [0, 0.1, 0.3, 0.5, 0.8, 1], y: [3.0, 3.5, 3.6, 3.75, 3.8, 4.2]}}\nstates: [soc]\noutputs: [volts]\nnext: {soc: soc - 0.002}\nmeasure: {volts: ocv(soc)}\n"
 	corner := solve(t, fixture.System(t, curve+"Q: 0\nR: 0.01\nprior: {mean: [0.05], cov: 0.01}"), fixture.Series(3.55))
-	assert.InDelta(t, 0.1, corner.States.At(0, 0), 1e-5)
+	assert.InDelta(t, 0.1, corner.States.At(0, 0), 1e-9)
 
 	sys := fixture.System(t, curve+"Q: 1e-5\nR: 1e-4\nprior: {mean: [0.95], cov: 1e-4}")
 	random := rand.New(rand.NewPCG(5, 5))
 	for range 5 {
 		sim := fixture.Simulate(t, sys, 450, random.Uint64())
-		fixture.Close(t, sim.States, solve(t, sys, sim.Samples).States, 0.04)
+		assert.Less(t, distance(sim.States, solve(t, sys, sim.Samples), 0), 4.5)
 	}
 }
 
 func TestTheReactorIsFoundFromAPoorPrior(t *testing.T) {
 	sys, sim := fixture.ReactorRun(t, 100)
 	result := solve(t, sys, sim.Samples)
-	fixture.Close(t, sim.States.RowView(99), result.States.RowView(99), 0.02)
+	assert.Less(t, distance(sim.States, result, 50), 3.0)
 	assert.Less(t, result.Violation, 1e-12)
 }
 
@@ -161,7 +193,7 @@ constraints: [pa >= 0, pb >= 0]`)
 	for i := range samples {
 		samples[i].Y, pa = []float64{2.5 + pa/2}, pa/(0.032*pa+1)
 	}
-	assert.InDelta(t, 3, solve(t, sys, samples).States.At(0, 0), 0.1)
+	assert.InDelta(t, 3, solve(t, sys, samples).States.At(0, 0), 0.01)
 }
 
 func TestAnEquationMayEndWhereABoundDoes(t *testing.T) {

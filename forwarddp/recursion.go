@@ -108,7 +108,8 @@ func resume(f *value.Function) (*Recursion, error) {
 		return nil, err
 	}
 	r.current.Set(f)
-	if r.rows = origin.Rows; origin.Last == nil {
+	r.rows = origin.Rows
+	if origin.Last == nil {
 		return r, nil
 	}
 	r.last = r.stages[(r.rows-1)%2]

@@ -3,6 +3,7 @@ package mhe_test
 import (
 	"encoding/binary"
 	"flag"
+	"fmt"
 	"hash/crc32"
 	"os"
 	"path/filepath"
@@ -14,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hindsight/hindsight/internal/check/fixture"
+	"github.com/hindsight/hindsight/internal/checkpoint"
 	"github.com/hindsight/hindsight/mhe"
 	"github.com/hindsight/hindsight/model"
 )
@@ -30,7 +32,7 @@ func TestARunResumedAtEveryRowHasTheSameBits(t *testing.T) {
 	eachFamily(t, nil, func(t *testing.T, sys *model.System) {
 		samples := shuffled(cartData(25), 2)
 		for arrival := mhe.Smooth; arrival <= mhe.None; arrival++ {
-			opts := mhe.Options{Horizon: 5, Arrival: arrival, Late: true, RealTime: arrival == mhe.Kalman}
+			opts := mhe.Options{Horizon: 5, Arrival: arrival, Late: true, RealTime: arrival == mhe.Kalman, Tolerance: float64(min(arrival, 1)) / 100}
 			whole, e := start(t, sys, opts), start(t, sys, opts)
 			for row := range samples {
 				data := marshal(t, e)
@@ -69,20 +71,23 @@ func TestADamagedOrForeignCheckpointIsRefusedAndChangesNothing(t *testing.T) {
 	}
 }
 
-// The files were written by the first release, and must never be written again.
-func TestCheckpointsOfFormat1StillOpen(t *testing.T) {
-	for _, name := range []string{"bounded", "huber", "nonlinear"} {
-		sys, samples, opts := fixture.System(t, families[name]), cartData(30), mhe.Options{Horizon: 6}
-		whole, resumed := start(t, sys, opts), start(t, sys, opts)
-		run(t, whole, samples[:15])
-		path := filepath.Join("testdata", name+"-format1.checkpoint")
-		if _, err := os.Stat(path); *create && err != nil {
-			require.NoError(t, os.WriteFile(path, marshal(t, whole), 0o644))
+// The files of a format were written by the release that had it, and must never be written again.
+func TestCheckpointsOfEveryFormatStillOpen(t *testing.T) {
+	for format, names := range map[int][]string{1: {"bounded", "huber", "nonlinear"}, 2: {"bounded", "l1", "ode"}} {
+		for _, name := range names {
+			sys, samples, opts := fixture.System(t, families[name]), cartData(30), mhe.Options{Horizon: 6}
+			whole, resumed := start(t, sys, opts), start(t, sys, opts)
+			run(t, whole, samples[:15])
+			path := filepath.Join("testdata", fmt.Sprintf("%s-format%d.checkpoint", name, format))
+			if _, err := os.Stat(path); *create && err != nil && format == checkpoint.Format {
+				require.NoError(t, os.WriteFile(path, marshal(t, whole), 0o644))
+			}
+			data, err := os.ReadFile(path)
+			require.NoError(t, err)
+			require.NoError(t, resumed.UnmarshalBinary(data))
+			fixture.Close(t, covariance(t, whole), covariance(t, resumed), 1e-7)
+			fixture.Close(t, run(t, whole, samples[15:]), run(t, resumed, samples[15:]), 1e-7)
 		}
-		data, err := os.ReadFile(path)
-		require.NoError(t, err)
-		require.NoError(t, resumed.UnmarshalBinary(data))
-		fixture.Close(t, run(t, whole, samples[15:]), run(t, resumed, samples[15:]), 1e-7)
 	}
 }
 

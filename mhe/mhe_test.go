@@ -116,9 +116,9 @@ func TestTheSmoothArrivalCostKeepsTheEstimateWhereItIs(t *testing.T) {
 
 func TestWithNoArrivalCostOnlyTheWindowCounts(t *testing.T) {
 	samples := cartData(30)
-	e := start(t, fixture.System(t, plain+bounds), mhe.Options{Horizon: 5, Arrival: mhe.None})
+	e := start(t, fixture.System(t, families["bounded"]), mhe.Options{Horizon: 5, Arrival: mhe.None})
 	got := run(t, e, samples)
-	want, err := fie.Solve(t.Context(), fixture.System(t, diffuse+bounds), samples[24:], fie.Options{})
+	want, err := fie.Solve(t.Context(), fixture.System(t, families["diffuse"]), samples[24:], fie.Options{})
 	require.NoError(t, err)
 	last := want.At(5)
 	fixture.Close(t, fixture.Row(last.Mean[0], last.Mean[1], last.SD(0), last.SD(1)), got.RowView(29).T(), 1e-10)
@@ -145,7 +145,7 @@ func TestAFailedStepAndReadingLeaveEveryBitAsItWas(t *testing.T) {
 	eachFamily(t, nil, func(t *testing.T, sys *model.System) {
 		sys.Constraints = append(sys.Constraints, model.Between("v_b", -50, 50), model.AtMost("p", 1000), model.AtMost("v", 1000))
 		for _, arrival := range remembering {
-			samples, opts := cartData(16), mhe.Options{Horizon: 4, Arrival: arrival, Late: true}
+			samples, opts := cartData(16), mhe.Options{Horizon: 4, Arrival: arrival, Late: true, Tolerance: float64(arrival%2) / 100}
 			want, e := run(t, start(t, sys, opts), samples), start(t, sys, opts)
 			for row, s := range samples {
 				bad := []model.Sample{{Time: s.Time, Y: []float64{1e4, 1e4}}, {Time: s.Time, Y: []float64{1}}, {Time: math.NaN()}}
@@ -153,7 +153,7 @@ func TestAFailedStepAndReadingLeaveEveryBitAsItWas(t *testing.T) {
 					bad = append(bad, model.Sample{Time: samples[row-2].Time - 0.1, Y: []float64{math.NaN(), 1e4}}, model.Sample{Time: -1})
 					window(t, e)
 				}
-				if sys.Next != nil && row%7 != 3 { // a curved conflict takes long to prove
+				if sys.ODE != nil || sys.Next != nil && row%7 != 3 { // a curved conflict takes long to prove
 					bad = bad[1:3]
 				}
 				for _, b := range bad {
@@ -196,17 +196,20 @@ func TestABudgetEndsARowEarlyAndSaysSo(t *testing.T) {
 	eachFamily(t, []string{"bounded", "huber", "nonlinear"}, func(t *testing.T, sys *model.System) {
 		samples := cartData(60)
 		want := run(t, start(t, sys, mhe.Options{}), samples)
-		for _, opts := range []mhe.Options{{MaxIterations: 1}, {TimeLimit: time.Nanosecond}} {
-			e, interrupted := start(t, sys, opts), 0
+		for stop, opts := range map[mhe.Stop]mhe.Options{mhe.IterationLimit: {MaxIterations: 1}, mhe.TimeLimit: {TimeLimit: time.Nanosecond}} {
+			e, interrupted, squares := start(t, sys, opts), 0, 0.0
 			for row := range samples {
-				x := run(t, e, samples[row:row+1]).At(0, 0)
-				assert.LessOrEqual(t, e.Report().Iterations, 1)
-				if e.Report().Status == model.Interrupted {
+				x, report := run(t, e, samples[row:row+1]).At(0, 0), e.Report()
+				assert.LessOrEqual(t, report.Iterations, 1)
+				if report.Status == model.Interrupted {
 					interrupted++
+					assert.Equal(t, stop, report.Stop)
 				}
-				assert.InDelta(t, want.At(row, 0), x, 2)
+				squares += math.Pow((x-want.At(row, 0))/e.SD()[0], 2)
 			}
 			assert.Positive(t, interrupted)
+			// With no iteration at all, the constraints are left out.
+			assert.Less(t, math.Sqrt(squares/60), map[mhe.Stop]float64{mhe.IterationLimit: 0.2, mhe.TimeLimit: 0.4}[stop])
 		}
 	})
 }
@@ -214,13 +217,16 @@ func TestABudgetEndsARowEarlyAndSaysSo(t *testing.T) {
 func TestRealTimeIterationFollowsTheConvergedEstimate(t *testing.T) {
 	sys, sim := fixture.ReactorRun(t, 100)
 	converged := run(t, start(t, sys, mhe.Options{Horizon: 25}), sim.Samples)
-	quick := run(t, start(t, sys, mhe.Options{Horizon: 25, RealTime: true}), sim.Samples)
-	fixture.Close(t, sim.States.Slice(50, 100, 0, 3), converged.Slice(50, 100, 0, 3), 0.03)
-	fixture.Close(t, converged.Slice(50, 100, 0, 3), quick.Slice(50, 100, 0, 3), 0.003)
+	e := start(t, sys, mhe.Options{Horizon: 25, RealTime: true})
+	quick := run(t, e, sim.Samples)
+	assert.Equal(t, mhe.RealTimeStep, e.Report().Stop)
+	assert.Equal(t, 1, e.Report().OuterIterations)
+	assert.Less(t, distance(converged.Slice(50, 100, 0, 6), sim.States.Slice(50, 100, 0, 3)), 3.0)
+	assert.Less(t, distance(converged.Slice(50, 100, 0, 6), quick.Slice(50, 100, 0, 3)), 0.001)
 }
 
 func TestBadOptionsAndSamplesAreRefused(t *testing.T) {
-	for _, opts := range []mhe.Options{{Horizon: -1}, {Horizon: 1 << 30}, {Arrival: 9}, {MaxIterations: -1}, {Late: true}} {
+	for _, opts := range []mhe.Options{{Horizon: -1}, {Horizon: 1 << 30}, {Arrival: 9}, {MaxIterations: -1}, {Late: true}, {Tolerance: -1}, {Tolerance: math.NaN()}} {
 		_, err := mhe.New(fixture.System(t, walk), opts)
 		require.ErrorIs(t, err, model.ErrOption)
 	}

@@ -69,7 +69,8 @@ func (b *batch) load(f *function, lane int, at *Point, dt float64) error {
 	if err != nil || f == nil {
 		return err
 	}
-	if p.Dt = dt; f.tapes != nil {
+	p.Dt = dt
+	if f.tapes != nil {
 		f.tapes.load(lane, p)
 	}
 	return b.probe(f, p)

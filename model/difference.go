@@ -48,7 +48,8 @@ func (f *function) differenceNear(at *Point, value []float64, s *stencil) bool {
 	moved := f.moved[:len(s.steps)]
 	copy(moved[copy(moved, at.X):], at.W)
 	f.moving = *at
-	if f.moving.X = moved[:len(at.X)]; f.jacobian.W != nil {
+	f.moving.X = moved[:len(at.X)]
+	if f.jacobian.W != nil {
 		f.moving.W = append(moved[len(at.X):], at.W[len(moved)-len(at.X):]...)
 	}
 	for j, step := range s.steps {
@@ -91,7 +92,8 @@ func (f *function) differenceIn(vector *[]float64, first int, dst *mat.Dense, ty
 		}
 		evalAt := func(dst []float64, to float64) float64 {
 			moved[j] = to
-			if f.Eval(dst, &f.moving); !linalg.AllFinite(dst) {
+			f.Eval(dst, &f.moving)
+			if !linalg.AllFinite(dst) {
 				moved[j] = x
 				f.Eval(dst, &f.moving)
 			}
@@ -100,7 +102,8 @@ func (f *function) differenceIn(vector *[]float64, first int, dst *mat.Dense, ty
 		span := evalAt(f.ahead, x+step) - evalAt(f.behind, x-step)
 		// A value may be far from zero and yet matter on a small scale, as a position on the Earth does.
 		for shortest := max(1e-11*math.Abs(x), centralStep*finest[j]); step > shrink*shortest && !f.Affine; {
-			if moved[j] = x; !f.bends() {
+			moved[j] = x
+			if !f.bends() {
 				break
 			}
 			step /= shrink
@@ -121,7 +124,8 @@ func (f *function) differenceIn(vector *[]float64, first int, dst *mat.Dense, ty
 // corner, and says nothing of f″.
 func (f *function) record(j int, step float64) {
 	share := oneSidedShare
-	if f.stencil.steps[j] = share * step; f.bends() {
+	f.stencil.steps[j] = share * step
+	if f.bends() {
 		share = 0
 	}
 	for i, centre := range f.centre {
@@ -174,7 +178,8 @@ func (t *typicalSizes) setStates(prior Gaussian) {
 // typicalNoise takes the standard deviations, unless they are zero.
 func typicalNoise(dst []float64, cov kernel.Mat) {
 	for i := range cov.Rows {
-		if dst[i] = math.Sqrt(cov.At(i, i)); dst[i] == 0 {
+		dst[i] = math.Sqrt(cov.At(i, i))
+		if dst[i] == 0 {
 			dst[i] = 1
 		}
 	}

@@ -85,12 +85,14 @@ func (fl *flow) setTolerance(lane int, at *Point, accuracy *integrate.Accuracy) 
 	if fl.f.Affine {
 		share, accuracy = affineShare, nil
 	}
-	if in.Derivatives = share * defaultDerivatives; accuracy != nil {
+	in.Derivatives = share * defaultDerivatives
+	if accuracy != nil {
 		in.Derivatives = accuracy.Derivatives
 	}
 	for i, x := range at.X {
 		if accuracy != nil && accuracy.Spread[i] > 0 {
-			if in.Spread[i][lane] = accuracy.Spread[i]; i < in.States {
+			in.Spread[i][lane] = accuracy.Spread[i]
+			if i < in.States {
 				in.Absolute[i][lane], in.Relative[i] = accuracy.Absolute[i], accuracy.Relative
 			}
 			continue
@@ -195,7 +197,8 @@ func (fl *flow) rateIn(lane int, rate, x []kernel.Lanes, t *kernel.Lanes) bool {
 	copy(fl.x, fl.at.X)
 	getLane(fl.x[:len(rate)], x, lane)
 	fl.at.X, fl.at.Time = fl.x, t[lane]
-	if f.Eval(fl.rate, &fl.at); len(*f.box) > 0 && !linalg.AllFinite(fl.rate) {
+	f.Eval(fl.rate, &fl.at)
+	if len(*f.box) > 0 && !linalg.AllFinite(fl.rate) {
 		f.box.Confine(fl.x)
 		f.Eval(fl.rate, &fl.at)
 	}

@@ -88,7 +88,8 @@ func (b *batch) VerifyJacobians(at *Point, last bool, y []float64) error {
 			err = e.verify(e.constraints[i].g, p)
 		}
 	}
-	if p.Dt = math.NaN(); err == nil {
+	p.Dt = math.NaN()
+	if err == nil {
 		err = e.verify(e.measurement.h, p)
 	}
 	return err

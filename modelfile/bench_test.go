@@ -1,6 +1,9 @@
 package modelfile_test
 
 import (
+	"fmt"
+	"math"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -58,6 +61,28 @@ func BenchmarkWith(b *testing.B) {
 	require.NoError(b, err)
 	for b.Loop() {
 		if _, err := f.With([]float64{0.5, 1, 2}); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
+
+// BenchmarkStiffInterval is a reaction with diffusion along 40 cells, whose Jacobian is tridiagonal.
+func BenchmarkStiffInterval(b *testing.B) {
+	const n = 40
+	cell := func(i int) string { return fmt.Sprint("x", min(max(i, 0), n-1)) }
+	var states, rates []string
+	x := make([]float64, n)
+	for i := range n {
+		states, x[i] = append(states, cell(i)), 0.5+0.4*math.Cos(math.Pi*(float64(i)+0.5)/n)
+		rates = append(rates, fmt.Sprintf("%s: 4000*(%s - 2*%[1]s + %[3]s) + 5*%[1]s*(1 - %[1]s)", cell(i), cell(i-1), cell(i+1)))
+	}
+	text := fmt.Sprintf("{states: [%s], outputs: [y], dt: 0.1, ode: {%s}, measure: {y: x0}, Q: 1e-4, R: 1e-4, prior: {cov: 1}}",
+		strings.Join(states, ", "), strings.Join(rates, ", "))
+	f, err := modelfile.Parse("stiff.yaml", []byte(text))
+	require.NoError(b, err)
+	e, at := evaluator(b, f.System), &model.Point{Dt: 0.1, X: x}
+	for b.Loop() {
+		if _, err := e.Dynamics(at, true); err != nil {
 			b.Fatal(err)
 		}
 	}

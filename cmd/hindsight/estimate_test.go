@@ -245,3 +245,20 @@ func TestPictures(t *testing.T) {
 	}
 	assert.NotContains(t, read(t, "p.svg"), "distrusted", "a Student loss takes a little weight from good rows too")
 }
+
+func TestVerbosePrintsEachIterationAndTheSummaryNamesTheEvaluator(t *testing.T) {
+	inFolder(t, "linear.yaml", walk, "d.csv", "id,y\na,4\nb,9\n",
+		"m.yaml", "{states: [x], outputs: [y], next: {x: x}, measure: {y: x^2}, Q: 1, R: 1, prior: {mean: [1], cov: 1}}")
+	lines := func(line string) []string {
+		got := try(t, "", line+" --verbose --summary s.json")
+		require.Zero(t, got.status, got.stderr)
+		assert.Equal(t, must(t, "", line), got.stdout)
+		return strings.Split(strings.TrimSpace(got.stderr), "\n")
+	}
+	assert.Len(t, lines("mhe linear.yaml d.csv"), 2)
+	assert.Equal(t, "matrices", field(t, read(t, "s.json"), "evaluator"))
+	assert.Less(t, len(lines("mhe m.yaml d.csv --tolerance 0.01")), len(lines("mhe m.yaml d.csv")))
+	assert.Equal(t, "batched", field(t, read(t, "s.json"), "evaluator"))
+	assert.Regexp(t, `^row 1  iteration 1  cost \S+  infeasibility \S+  step \S+  taken \S+  inner 0$`, lines("fie m.yaml d.csv")[0])
+	assert.Regexp(t, `^[ab]: row 0  iteration 1 `, lines("mhe m.yaml d.csv --by id")[0])
+}

@@ -28,6 +28,8 @@ func TestRefusals(t *testing.T) {
 		"mhe m.yaml d.csv --horizon 2 --lag 3":               "longer than the horizon",
 		"mhe m.yaml d.csv --late":                            "needs a time column",
 		"mhe m.yaml d.csv --real-time":                       "does not apply",
+		"mhe m.yaml d.csv --tolerance 0":                     "must be a positive number",
+		"fie m.yaml d.csv --tolerance inf":                   "must be a positive number",
 		"mhe m.yaml d.csv --time-limit 0s":                   "must be positive",
 		"mhe m.yaml d.csv --lag 1 --finish":                  "--finish needs --checkpoint",
 		"mhe m.yaml d.csv --checkpoint c --finish":           "--finish needs --lag or --residuals",

@@ -61,7 +61,8 @@ func Read(data []byte, kind string, describe func(*Codec)) error {
 			c.Fail(fmt.Sprintf("it has format %d, and this release reads up to %d", c.Format, Format))
 		}
 	}
-	if c.Same("kind of estimator", kind); c.err == nil {
+	c.Same("kind of estimator", kind)
+	if c.err == nil {
 		describe(c)
 	}
 	c.Require(len(c.data) == 0)
@@ -125,7 +126,8 @@ func (c *Codec) Bool(v *bool) {
 // Text stores a string of any bytes.
 func (c *Codec) Text(s *string) {
 	n := len(*s)
-	if c.Count(&n); !c.Reading {
+	c.Count(&n)
+	if !c.Reading {
 		c.data = append(c.data, *s...)
 	} else if c.err == nil {
 		*s, c.data = string(c.data[:n]), c.data[n:]
@@ -135,7 +137,8 @@ func (c *Codec) Text(s *string) {
 // Same stores a setting, which must be the same when it is read.
 func (c *Codec) Same(what, setting string) {
 	stored := setting
-	if c.Text(&stored); stored != setting {
+	c.Text(&stored)
+	if stored != setting {
 		c.Fail(fmt.Sprintf("its %s is %q, not %q", what, stored, setting))
 	}
 }

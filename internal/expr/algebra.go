@@ -44,7 +44,8 @@ func (g *Graph) apply(o op, args ...Node) Node {
 // add returns the simplest form of an operation.
 func (g *Graph) add(n node) Node {
 	a, b, c := n.args[0], n.args[1], n.args[2]
-	if n.uses = g.Uses(a) | g.Uses(b) | g.Uses(c); n.uses == 0 {
+	n.uses = g.Uses(a) | g.Uses(b) | g.Uses(c)
+	if n.uses == 0 {
 		x, _ := g.Constant(a)
 		y, _ := g.Constant(b)
 		z, _ := g.Constant(c)

@@ -8,7 +8,7 @@ import (
 
 // Tolerance says how much error a step may make.
 type Tolerance struct {
-	// A state may be off by the larger of Absolute, and Relative times its size.
+	// A state may be off by Absolute in an interval, or by Relative times its size in each step.
 	Absolute []kernel.Lanes
 	Relative []float64
 	// Spread is a typical change of each state and constant. The effect of such a
@@ -136,20 +136,23 @@ func larger(a, b float64) float64 {
 }
 
 // stateRatio returns the largest ratio of err to the error allowed in a step to
-// next. It is infinite if either is not finite.
+// next. It is infinite if either is not finite. The steps' errors are taken to add up in squares.
 func (in *Integrator) stateRatio(err, next []lanes, selected mask) (ratio lanes) {
+	const leastShare = 0.01
 	c := &in.control
 	for l := range selected.All() {
 		worst, check, strictness := 0.0, 0.0, in.strictness(l)
+		share := math.Sqrt(larger(c.h[l]/in.Length[l], leastShare))
 		for i, relative := range in.Relative {
 			size := larger(larger(math.Abs(in.X[i][l]), math.Abs(next[i][l])), decayFloor*c.peak[i][l])
-			allowed := strictness*larger(in.Absolute[i][l], relative*size) + c.floor[i][l] + underflow
+			allowed := strictness*larger(share*in.Absolute[i][l], relative*size) + c.floor[i][l] + underflow
 			if c.noise.measured.Has(l) {
 				allowed += c.noise.inStep(i, l, c.h[l])
 			}
 			worst, check = larger(worst, math.Abs(err[i][l])/allowed), check+0*err[i][l]+0*next[i][l]
 		}
-		if ratio[l] = worst; check != 0 {
+		ratio[l] = worst
+		if check != 0 {
 			ratio[l] = math.Inf(1)
 		}
 	}
@@ -165,7 +168,8 @@ func (in *Integrator) probeRatio(err, next []lanes, share float64, selected mask
 			allowed := larger(share*larger(math.Abs(in.probe[i][l]), math.Abs(next[i][l])), in.Derivatives*in.Spread[i][l]) + underflow
 			worst, check = larger(worst, math.Abs(err[i][l])/allowed), check+0*err[i][l]+0*next[i][l]
 		}
-		if ratio[l] = worst; check != 0 {
+		ratio[l] = worst
+		if check != 0 {
 			ratio[l] = math.Inf(1)
 		}
 	}
@@ -280,7 +284,8 @@ func (c *control) accept(in *Integrator, l int, ratio, power float64) {
 func (c *control) review(in *Integrator, l int) {
 	const stiffnessPeriod, noisePeriod, noiseRejections = 4, 64, 8
 	p := &c.each[l]
-	if p.attempts++; p.attempts == maxAttempts {
+	p.attempts++
+	if p.attempts == maxAttempts {
 		in.fail(l, reasonEffort)
 	}
 	if p.rejected || p.attempts%stiffnessPeriod == 0 {

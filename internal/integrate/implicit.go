@@ -216,7 +216,8 @@ func (r *implicit) iterate(b *blocks, selected mask) (converged mask) {
 // evaluate finds the stages' rates, and returns the lanes in which they are finite.
 func (r *implicit) evaluate(b *blocks, selected mask) mask {
 	for i, node := range r.nodes {
-		if r.combine(b, &r.toStage[i], selected); b == r.state {
+		r.combine(b, &r.toStage[i], selected)
+		if b == r.state {
 			selected = r.in.evaluateStage(b.at(r.rates+i), nil, b.point(), node, selected, false)
 		} else {
 			r.in.system.Pattern().mul(b.at(r.rates+i), r.jacobians[i], b.point(), b.width, selected)

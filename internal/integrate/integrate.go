@@ -207,7 +207,8 @@ func (in *Integrator) advance(m method, tried mask) {
 	if in.derivatives && passed != 0 {
 		probeRatio, probe := m.attemptProbe(passed)
 		in.includeProbe(&ratio, &probeRatio, passed)
-		if passed = c.passing(&ratio, passed); passed != 0 {
+		passed = c.passing(&ratio, passed)
+		if passed != 0 {
 			c.commit(in.probe, probe, passed)
 			c.commit(in.sensitivity, m.differentiate(passed), passed)
 		}

@@ -68,7 +68,8 @@ func (f *lu) factor(l int, a []complex128, weights []float64) {
 				best, largest = i, size
 			}
 		}
-		if pivots[k] = best; best != k {
+		pivots[k] = best
+		if best != k {
 			f.exchanged |= 1 << l
 			weights[k], weights[best] = weights[best], weights[k]
 			for j := range n {
@@ -114,7 +115,8 @@ func (f *lu) store(l int, a []complex128) {
 			f.has[at], f.current = true, false
 		}
 		entry := f.entries[f.slot(0, at):]
-		if entry[0][l] = real(v); f.parts == 2 {
+		entry[0][l] = real(v)
+		if f.parts == 2 {
 			entry[1][l], entry[2][l] = imag(v), -imag(v)
 		}
 	}
@@ -135,14 +137,16 @@ func (f *lu) compile() {
 
 func (f *lu) compileRow(s *kernel.Sparse, i, from, to int, unit bool) {
 	for part := range f.parts {
-		if s.Row(part*f.n + i); unit {
+		s.Row(part*f.n + i)
+		if unit {
 			s.Term(0, part*f.n+i)
 		}
 		for j := from; j < to; j++ {
 			if !f.has[i*f.n+j] {
 				continue
 			}
-			if s.Term(f.slot(i, j), part*f.n+j); f.parts == 2 {
+			s.Term(f.slot(i, j), part*f.n+j)
+			if f.parts == 2 {
 				s.Term(f.slot(i, j)+2-part, (1-part)*f.n+j)
 			}
 		}

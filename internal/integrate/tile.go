@@ -29,7 +29,8 @@ func (p *Pattern) tiles() []tile {
 	var used []int
 	reached := make([][]int, p.cols)
 	for j := range p.cols {
-		if reached[j] = p.reach(j); reached[j] != nil {
+		reached[j] = p.reach(j)
+		if reached[j] != nil {
 			used = append(used, j)
 		}
 	}

@@ -153,7 +153,7 @@ func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) error {
 	}
 	p.iterations++
 	before := p.length
-	p.length = s.standardise(s.anderson.push(s.target), s.target)
+	p.length = max(s.standardise(s.anderson.push(s.target), s.target), s.largestMove())
 	p.remaining = remainingError(p.length, before, p.plain)
 	s.anderson.record(p.length)
 	if !first && !s.curvature.active && s.search.relaxed == 0 && m.now.feasible() && p.length+p.remaining <= needless*s.tolerance {
@@ -247,8 +247,8 @@ func (s *Solver) stepInRealTime(p *progress) error {
 }
 
 // standardise stores the step from here to a point in standard deviations: what it does
-// to the prior's coordinates, and to each e and each residual. It returns its length, which
-// bounds the change of every state in that state's standard deviations.
+// to the prior's coordinates, and to each e and each residual. It returns its length. Where the
+// dynamics hold, that bounds the change of every state in its standard deviations.
 func (s *Solver) standardise(dst, to []float64) float64 {
 	b, coordinates := s.builder, s.problem.Root.Rows
 	clear(dst)
@@ -271,6 +271,21 @@ func (s *Solver) standardise(dst, to []float64) float64 {
 		}
 	}
 	return math.Sqrt(kernel.Dot(dst, dst))
+}
+
+// largestMove returns that of any state in the step to the target, in its least standard
+// deviation. It sees the part of a step that only mends the dynamics.
+func (s *Solver) largestMove() (largest float64) {
+	b := s.builder
+	for t := range s.problem.Stages {
+		here, target := b.State(s.z(s.here, t)), b.State(s.z(s.target, t))
+		for j, by := range s.scales.z[b.Noises:] {
+			if move := math.Abs(target[j] - here[j]); move > largest*by.unit {
+				largest = move / by.unit
+			}
+		}
+	}
+	return largest
 }
 
 func (s *Solver) result(p *progress, status model.Status) Result {

@@ -20,14 +20,14 @@ var errUnfit = errors.New("the backward sweep does not suit the problem")
 // and then runs the feedback Rₑ e = rₑ − Rₓ x forward from the best first state.
 type backward struct {
 	*workspace
-	gains      []float64 // each stage's [Rₑ Rₓ rₑ]
-	array      kernel.Mat
-	toGo       kernel.Mat // [R r]
-	first      kernel.Mat // the triangle for the prior's sources, in reverse order of kind: (ξ, η)
-	sources    kernel.Mat // the prior's root in that order
-	transposed kernel.Mat
-	vector     []float64
-	roots      [2]kernel.Mat
+	gains       []float64 // each stage's [Rₑ Rₓ rₑ]
+	array       kernel.Mat
+	toGo        kernel.Mat // [R r]
+	first       kernel.Mat // the triangle for the prior's coordinates, in reverse order of kind: (ξ, η)
+	coordinates kernel.Mat // the prior's root in that order
+	transposed  kernel.Mat
+	vector      []float64
+	roots       [2]kernel.Mat
 	// stiffness, unless empty, takes the lengths of the columns of each stage's R.
 	stiffness kernel.Mat
 }
@@ -35,14 +35,14 @@ type backward struct {
 func newBackward(w *workspace) *backward {
 	n, width := w.States, w.Width()
 	return &backward{
-		workspace:  w,
-		array:      kernel.New(width+w.Outputs+w.Terms, width+1),
-		toGo:       kernel.New(n, n+1),
-		first:      kernel.New(3*n, 2*n+1),
-		sources:    kernel.New(2*n, n),
-		transposed: kernel.New(width, w.Noises),
-		vector:     make([]float64, max(2*n, width)),
-		roots:      [2]kernel.Mat{kernel.New(width, width), kernel.New(n+width, n)},
+		workspace:   w,
+		array:       kernel.New(width+w.Outputs+w.Terms, width+1),
+		toGo:        kernel.New(n, n+1),
+		first:       kernel.New(3*n, 2*n+1),
+		coordinates: kernel.New(2*n, n),
+		transposed:  kernel.New(width, w.Noises),
+		vector:      make([]float64, max(2*n, width)),
+		roots:       [2]kernel.Mat{kernel.New(width, width), kernel.New(n+width, n)},
 	}
 }
 
@@ -81,13 +81,14 @@ func (b *backward) fill(t int) kernel.Mat {
 	n, k, width, a := b.States, b.Noises, b.Width(), b.array
 	clear(a.Data[:(width+len(st.Readings))*a.Stride])
 	for i, j := range b.ownTerm {
-		if a.Set(i, i, 1); j >= 0 {
+		a.Set(i, i, 1)
+		if j >= 0 {
 			root := math.Sqrt(terms[j].weight)
 			a.Set(i, i, root)
 			a.Set(i, width, root*terms[j].low)
 		}
 	}
-	if b.motion(t) != nil {
+	if b.dynamics(t) != nil {
 		kernel.Mul(a.View(k, 0, n, width), b.toGo.View(0, 0, n, n), st.Dynamics.F)
 		for i := range n {
 			row := b.toGo.Row(i)
@@ -114,20 +115,20 @@ func (b *backward) fill(t int) kernel.Mat {
 	return a
 }
 
-// factorPrior adds ½|ξ|² to the cost to go, as a function of the sources.
+// factorPrior adds ½|ξ|² to the cost to go, as a function of the coordinates.
 func (b *backward) factorPrior() error {
 	// A diffuse direction that the data hardly determine needs a decision on rank.
 	const leastPivot = 1e-7
 	n, count := b.States, b.Root.Rows
-	b.first, b.sources = b.first.View(0, 0, n+count, count+1), b.sources.View(0, 0, count, n)
-	kernel.Copy(b.sources.View(0, 0, n, n), b.Root.Finite())
-	kernel.Copy(b.sources.View(n, 0, count-n, n), b.Root.View(0, 0, count-n, n))
+	b.first, b.coordinates = b.first.View(0, 0, n+count, count+1), b.coordinates.View(0, 0, count, n)
+	kernel.Copy(b.coordinates.View(0, 0, n, n), b.Root.Finite())
+	kernel.Copy(b.coordinates.View(n, 0, count-n, n), b.Root.View(0, 0, count-n, n))
 	b.first.Zero()
 	linalg.SetDiagonal(b.first.View(0, 0, n, n), 1)
 	for i := range n {
 		row, dst := b.toGo.Row(i), b.first.Row(n+i)
 		for j := range count {
-			dst[j] = kernel.Dot(row[:n], b.sources.Row(j))
+			dst[j] = kernel.Dot(row[:n], b.coordinates.Row(j))
 		}
 		dst[count] = row[n] - kernel.Dot(row[:n], b.Mean)
 	}
@@ -164,8 +165,8 @@ func (b *backward) adjoin(v *vector, feedback bool) {
 	width := b.Width()
 	for t := len(b.Stages) - 1; t >= 0; t-- {
 		g := v.at(t)
-		if motion := b.motion(t); motion != nil {
-			kernel.VecMulAdd(g, g, b.State(v.at(t+1)), &motion.F)
+		if dynamics := b.dynamics(t); dynamics != nil {
+			kernel.VecMulAdd(g, g, b.State(v.at(t+1)), &dynamics.F)
 		}
 		// Solving Rₑᵀ rₑ = −gₑ leaves the costate in the rest of g.
 		for i := 0; feedback && i < b.Noises; i++ {
@@ -180,21 +181,22 @@ func (b *backward) descend(v *vector) {
 	b.adjoin(v, true)
 	n, count := b.States, b.Root.Rows
 	for j := range count {
-		b.vector[j] = -kernel.Dot(b.sources.Row(j), b.State(v.at(0))) - v.sources[(j+count-n)%count]
+		b.vector[j] = -kernel.Dot(b.coordinates.Row(j), b.State(v.at(0))) - v.coordinates[(j+count-n)%count]
 	}
 	kernel.SolveUpperT(b.triangle(), b.vector[:count])
 	b.rollOut(v, false)
 }
 
-// rollOut takes the right-hand sides of the sources from b.vector and of each
+// rollOut takes the right-hand sides of the coordinates from b.vector and of each
 // e from its own place. A step, unlike a solution, has no constant terms.
 func (b *backward) rollOut(v *vector, constants bool) {
 	n, width, count := b.States, b.Width(), b.Root.Rows
 	kernel.SolveUpper(b.triangle(), b.vector[:count])
-	copy(v.sources, b.vector[n:count])
-	copy(v.sources[count-n:], b.vector[:n])
+	copy(v.coordinates, b.vector[n:count])
+	copy(v.coordinates[count-n:], b.vector[:n])
 	x := b.State(v.at(0))
-	if kernel.VecMul(x, v.sources, &b.Root.Mat); constants {
+	kernel.VecMul(x, v.coordinates, &b.Root.Mat)
+	if constants {
 		kernel.Axpy(x, 1, b.Mean)
 	}
 	for t, st := range b.Stages {
@@ -204,7 +206,7 @@ func (b *backward) rollOut(v *vector, constants bool) {
 			z[i] = (z[i] - kernel.Dot(row[i+1:width], z[i+1:])) / row[i]
 		}
 		switch {
-		case b.motion(t) == nil:
+		case b.dynamics(t) == nil:
 		case constants:
 			kernel.VecMulAdd(b.State(v.at(t+1)), st.Drift, z, &st.Dynamics.FT)
 		default:
@@ -213,7 +215,7 @@ func (b *backward) rollOut(v *vector, constants bool) {
 	}
 }
 
-// spread runs the same feedback on independent unit sources.
+// spread runs the same feedback on independent unit coordinates.
 func (b *backward) spread(visit func(int, linalg.Root)) {
 	n, k, width, count := b.States, b.Noises, b.Width(), b.Root.Rows
 	states := b.roots[1].View(0, 0, count, n)
@@ -222,7 +224,7 @@ func (b *backward) spread(visit func(int, linalg.Root)) {
 		clear(unit)
 		unit[i] = 1
 		kernel.SolveUpper(b.triangle(), unit)
-		kernel.VecMul(states.Row(i), unit, &b.sources)
+		kernel.VecMul(states.Row(i), unit, &b.coordinates)
 	}
 	root := b.roots[0].View(0, 0, width, width)
 	for t, st := range b.Stages {
@@ -232,7 +234,7 @@ func (b *backward) spread(visit func(int, linalg.Root)) {
 		kernel.Copy(root.View(0, k, n, n), states.View(0, 0, n, n))
 		kernel.Copy(root.View(n, 0, k, k), feedback.View(0, 0, k, k))
 		visit(t, linalg.Root{Mat: root})
-		if b.motion(t) != nil {
+		if b.dynamics(t) != nil {
 			states = b.roots[1].View(0, 0, width, n)
 			kernel.Mul(states, root, st.Dynamics.FT)
 		}
@@ -240,7 +242,7 @@ func (b *backward) spread(visit func(int, linalg.Root)) {
 }
 
 // feedback returns the transpose of Rₑ⁻¹ [I −Rₓ], which gives e from its own
-// sources and from x.
+// coordinates and from x.
 func (b *backward) feedback(gain kernel.Mat) kernel.Mat {
 	k, width := b.Noises, b.Width()
 	solved := b.array.View(0, 0, k, width)

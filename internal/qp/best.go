@@ -10,24 +10,24 @@ import (
 // last need not be: the way to the active set can lead through poor points.
 type snapshot struct {
 	merit  float64
-	values []float64 // the sources, then each stage's z and multipliers
+	values []float64 // the coordinates, then each stage's z and multipliers
 }
 
 func (b *snapshot) fit(s *Solver, stages int) {
 	b.values = linalg.Grown(b.values, 2*s.States+stages*(s.Width()+s.Terms))
 }
 
-// noteBest keeps the iterate if it has the least cost so far, with a price on
+// noteBest keeps the iterate if it has the least cost so far, with a penalty on
 // each standard deviation by which a hard constraint is violated.
 func (s *Solver) noteBest() {
-	const price = 30
+	const penalty = 30
 	if !s.budget.bounded() {
 		return
 	}
 	merit := s.Cost(s.Problem, s.prior)
 	for i := range s.terms {
-		if term := &s.terms[i]; term.zone < absent && term.sd > 0 && s.Kinds[i%s.Terms].Hard() {
-			merit += price * math.Abs(term.excess()) / term.sd
+		if term := &s.terms[i]; term.region < absent && term.sd > 0 && s.Kinds[i%s.Terms].Hard() {
+			merit += penalty * math.Abs(term.excess()) / term.sd
 		}
 	}
 	if merit >= s.best.merit {

@@ -19,10 +19,10 @@ func (s *Solver) relax() error {
 	for range rounds {
 		for i := range s.terms {
 			term := &s.terms[i]
-			if term.zone >= absent {
+			if term.region >= absent {
 				continue
 			}
-			if s.Kinds[i%s.Terms].Hard() && (term.sd == 0 || term.zone != between) && math.Abs(term.excess()) > term.slack {
+			if s.Kinds[i%s.Terms].Hard() && (term.sd == 0 || term.region != between) && math.Abs(term.excess()) > term.rounding {
 				room := term.tolerance() / 16
 				if term.over > -room {
 					term.high, term.over = term.high+term.over+room, -room
@@ -31,7 +31,7 @@ func (s *Solver) relax() error {
 					term.low, term.under = term.low+term.under-room, room
 				}
 			}
-			term.zone, term.centre = between, 0
+			term.region, term.estimate = between, 0
 		}
 		if err := s.meetTerms(false); !errors.Is(err, errInfeasible) {
 			return err
@@ -46,14 +46,15 @@ func (s *Solver) explain() error {
 	var violated, active []int
 	for i := range s.terms {
 		term := &s.terms[i]
-		if term.zone >= absent || !s.Kinds[i%s.Terms].Hard() {
+		if term.region >= absent || !s.Kinds[i%s.Terms].Hard() {
 			continue
 		}
 		if term.sd == 0 {
 			return s.infeasible([]int{i})
 		}
-		if term.zone != between {
-			if active = append(active, i); math.Abs(term.excess()) > term.tolerance() {
+		if term.region != between {
+			active = append(active, i)
+			if math.Abs(term.excess()) > term.tolerance() {
 				violated = append(violated, i)
 			}
 		}

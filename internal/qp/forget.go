@@ -18,7 +18,7 @@ func (s *Solver) Forget(p Problem, count int) (Problem, error) {
 	s.load(true)
 	for j := range s.Terms {
 		if s.Kinds[j].Noise < 0 {
-			s.termsAt(count)[j] = term{zone: absent}
+			s.termsAt(count)[j] = term{region: absent}
 		}
 	}
 	defer s.setAside(p.Stages[:count])()
@@ -27,7 +27,7 @@ func (s *Solver) Forget(p Problem, count int) (Problem, error) {
 	}
 	for i := range count * s.Terms {
 		if term := &s.terms[i]; term.weight == 0 {
-			term.slope = term.centre
+			term.slope = term.estimate
 		}
 	}
 	s.direction()

@@ -31,9 +31,9 @@ type forward struct {
 	spreader *linalg.Spread
 	root     kernel.Mat
 
-	// leashes, unless empty, holds a standard deviation for each diffuse source, to
-	// serve in Newton steps. leashed is what the last factorisation used of it.
-	leashes, leashed []float64
+	// proximal, unless empty, holds a standard deviation for each diffuse coordinate, to
+	// serve in Newton steps. proximalInUse is what the last factorisation used of it.
+	proximal, proximalInUse []float64
 }
 
 // basisChange gives a stage's z and its old coordinates as shift + link applied
@@ -81,10 +81,11 @@ func (f *forward) factor(budget *Budget, again bool) error {
 	f.array.Decided = again
 	f.steps = append(f.steps, make([]basisChange, max(0, len(f.Stages)-len(f.steps)))...)
 	f.state = f.Root.CopyTo(f.state.Mat)
-	if f.leashed = nil; again {
-		f.leashed = f.leashes
+	f.proximalInUse = nil
+	if again {
+		f.proximalInUse = f.proximal
 	}
-	for i, sd := range f.leashed {
+	for i, sd := range f.proximalInUse {
 		linalg.Scale(f.state.Row(i), sd, f.state.Row(i))
 		f.state.Diffuse--
 	}
@@ -106,10 +107,10 @@ func (f *forward) factor(budget *Budget, again bool) error {
 	return nil
 }
 
-// loosen lengthens the leashes, and reports whether there are any.
-func (f *forward) loosen() bool {
-	linalg.Scale(f.leashes, 10, f.leashes)
-	return len(f.leashes) > 0
+// weakenProximal weakens the proximal term, and reports whether there is one.
+func (f *forward) weakenProximal() bool {
+	linalg.Scale(f.proximal, 10, f.proximal)
+	return len(f.proximal) > 0
 }
 
 // eliminate reduces the array whose columns are the stage's rows, the next
@@ -128,7 +129,8 @@ func (f *forward) eliminate(t int, exact bool) error {
 	f.state.CopyTo(z.View(0, k, old, n))
 	copy(mean[k:], f.mean)
 	for i, j := range f.ownTerm {
-		if z.Set(old+i, i, 1); j >= 0 {
+		z.Set(old+i, i, 1)
+		if j >= 0 {
 			z.Set(old+i, i, 1/math.Sqrt(terms[j].weight))
 			mean[i] = terms[j].low
 		}
@@ -145,7 +147,7 @@ func (f *forward) eliminate(t int, exact bool) error {
 	for i, sd := range f.noise[:p] {
 		a.Set(old+k+i, i, sd)
 	}
-	if f.motion(t) != nil {
+	if f.dynamics(t) != nil {
 		image(p, st.Dynamics.FT)
 		kernel.VecMulAdd(values[p:p+n], st.Drift, mean, &st.Dynamics.FT)
 	}
@@ -161,7 +163,7 @@ func (f *forward) eliminate(t int, exact bool) error {
 		if err := f.builder.Settle(f.rounding, st, update); err != nil {
 			return err
 		}
-		if f.motion(t) != nil {
+		if f.dynamics(t) != nil {
 			kernel.VecMulAdd(values[p:p+n], st.Drift, mean, &st.Dynamics.FT)
 			f.builder.MoveRounding(f.rounding, st, mean[k:])
 		}
@@ -249,7 +251,7 @@ func (f *forward) minimiser(dst *vector) {
 func (f *forward) descend(v *vector) {
 	width := f.Width()
 	gradient := f.scratch
-	copy(gradient[width:], v.sources) // which is zero along a diffuse source
+	copy(gradient[width:], v.coordinates) // which is zero along a diffuse source
 	for t := range f.Stages {
 		step := &f.steps[t]
 		copy(gradient, v.at(t))
@@ -260,8 +262,8 @@ func (f *forward) descend(v *vector) {
 		linalg.Scale(gradient[width:], -1, step.free[:step.link.Shared])
 	}
 	f.traceBack(v, false)
-	for i, sd := range f.leashed {
-		v.sources[i] *= sd
+	for i, sd := range f.proximalInUse {
+		v.coordinates[i] *= sd
 	}
 }
 
@@ -272,14 +274,15 @@ func (f *forward) traceBack(v *vector, constants bool) {
 	for t := len(f.Stages) - 1; t >= 0; t-- {
 		step := &f.steps[t]
 		out := f.scratch[:step.link.Cols]
-		if kernel.VecMul(out, step.free[:step.link.Rows], &step.link.Mat); constants {
+		kernel.VecMul(out, step.free[:step.link.Rows], &step.link.Mat)
+		if constants {
 			kernel.Axpy(out, 1, step.shift)
 		}
 		copy(v.at(t), out)
 		if t > 0 {
 			copy(f.steps[t-1].free, out[width:])
 		} else {
-			copy(v.sources, out[width:])
+			copy(v.coordinates, out[width:])
 		}
 	}
 }

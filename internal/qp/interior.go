@@ -16,7 +16,7 @@ type piece struct {
 	term             int
 	lower            bool // gap is the term's under, not its over
 	softness         float64
-	borrowed         bool // the softness is
+	augmented        bool // the softness is that of the augmented Lagrangian
 	multiplier, move float64
 	ends             [2]end // of the range: low, then high
 }
@@ -29,7 +29,7 @@ type end struct {
 	aim, move float64
 }
 
-// exactUpTo is the multiplier, in standard deviations, below which borrowed
+// exactUpTo is the multiplier, in standard deviations, below which that
 // softness only steadies the Newton equations. Beyond it a constraint gives
 // way, so that the path exists even where constraints conflict.
 const exactUpTo = 1e5
@@ -50,7 +50,7 @@ func (p *piece) gap(t *term) float64 {
 // moves by weight × (offset + the move of the term).
 func (p *piece) response(t *term) (weight, offset float64) {
 	resistance, offset := p.softness, p.gap(t)-p.softness*p.multiplier
-	if p.borrowed {
+	if p.augmented {
 		exact := exactUpTo / t.sd
 		offset += p.softness * max(-exact, min(p.multiplier, exact))
 	}
@@ -64,7 +64,7 @@ func (p *piece) response(t *term) (weight, offset float64) {
 }
 
 // interior follows the central path, by Mehrotra's predictor and corrector,
-// until the zone of each term shows. It leaves that zone and the multiplier.
+// until the region of each term shows. It leaves that region and the multiplier.
 func (s *Solver) interior() error {
 	const mostIterations, finalMu, toBoundary = 200, 1e-11, 0.995
 	if err := s.restart(); err != nil {
@@ -95,7 +95,7 @@ func (s *Solver) interior() error {
 		s.noteInterior()
 		unmet *= 1 - share
 	}
-	s.readZones()
+	s.readRegions()
 	return nil
 }
 
@@ -103,8 +103,8 @@ func (s *Solver) interior() error {
 // steps since may have been long enough to cost digits.
 func (s *Solver) restart() error {
 	for i := range s.terms {
-		if term := &s.terms[i]; term.zone < absent {
-			term.zone, term.weight, term.slope = between, term.firstWeight, 0
+		if term := &s.terms[i]; term.region < absent {
+			term.region, term.weight, term.slope = between, term.firstWeight, 0
 		}
 	}
 	// The path starts with a large residual's multiplier at its limit. If the first
@@ -117,7 +117,7 @@ func (s *Solver) restart() error {
 func (s *Solver) startPieces() {
 	reach := 1.0
 	for i := range s.terms {
-		if term, kind := &s.terms[i], &s.Kinds[i%s.Terms]; term.zone == between && kind.Loss == nil {
+		if term, kind := &s.terms[i], &s.Kinds[i%s.Terms]; term.region == between && kind.Loss == nil {
 			reach = max(reach, min(math.Abs(term.excess())/term.sd, kind.Limit*term.sd))
 		}
 	}
@@ -125,12 +125,12 @@ func (s *Solver) startPieces() {
 	s.pieces = linalg.Grown(s.pieces, 2*len(s.terms))[:0]
 	for i := range s.terms {
 		term, kind := &s.terms[i], &s.Kinds[i%s.Terms]
-		if term.zone != between {
+		if term.region != between {
 			continue
 		}
 		add := func(lower bool, multiplier, lowRoom, highRoom float64) {
 			s.pieces = append(s.pieces, piece{
-				term: i, lower: lower, softness: kind.Softness + term.borrowed(kind, stiffRho), borrowed: kind.Softness == 0, multiplier: multiplier,
+				term: i, lower: lower, softness: kind.Softness + term.inversePenalty(kind, stiffRho), augmented: kind.Softness == 0, multiplier: multiplier,
 				ends: [2]end{{room: lowRoom, slack: mu / lowRoom}, {room: highRoom, slack: mu / highRoom}},
 			})
 		}
@@ -168,7 +168,7 @@ func (s *Solver) aim(mu, correction float64) {
 		if term := &s.terms[i]; term.free {
 			// Or the barrier would push it out for ever.
 			term.weight = 1e-2 / (term.sd * term.sd)
-		} else if term.zone == between {
+		} else if term.region == between {
 			term.weight = 0
 		}
 	}
@@ -246,11 +246,11 @@ func (s *Solver) noteInterior() {
 	s.noteBest()
 }
 
-// readZones takes a multiplier to be at an end of its range if, in standard
+// readRegions takes a multiplier to be at an end of its range if, in standard
 // deviations, there is less room there than slack.
-func (s *Solver) readZones() {
+func (s *Solver) readRegions() {
 	for i := range s.pieces {
-		s.terms[s.pieces[i].term].centre = 0
+		s.terms[s.pieces[i].term].estimate = 0
 	}
 	for i := range s.pieces {
 		p := &s.pieces[i]
@@ -259,15 +259,15 @@ func (s *Solver) readZones() {
 		single := term.over == term.under
 		switch {
 		case atEnd(0) && (single || p.lower) && p.ends[0].room < p.ends[1].room:
-			term.zone, term.centre = farBelow, -limit
+			term.region, term.estimate = farBelow, -limit
 		case atEnd(1) && !p.lower && p.ends[1].room < p.ends[0].room:
-			term.zone, term.centre = farAbove, limit
+			term.region, term.estimate = farAbove, limit
 		case !single && (p.lower && atEnd(1) || !p.lower && atEnd(0)):
-		case math.Abs(p.multiplier) < math.Abs(term.centre): // the other bound pulls harder
+		case math.Abs(p.multiplier) < math.Abs(term.estimate): // the other bound has the larger multiplier
 		case p.lower:
-			term.zone, term.centre = below, p.multiplier
+			term.region, term.estimate = below, p.multiplier
 		default:
-			term.zone, term.centre = above, p.multiplier
+			term.region, term.estimate = above, p.multiplier
 		}
 	}
 }

@@ -13,8 +13,8 @@ var (
 	errStalled    = errors.New("the iterations have run out")
 )
 
-// The borrowed softness ρ, as a share of each term's own variance. At
-// stiffRho one update of the centres gains ten digits, while a Newton step
+// ρ is the inverse of the augmented Lagrangian's penalty, as a share of each term's own
+// variance. At stiffRho one update of the multiplier estimates gains ten digits, while a Newton step
 // still has six. Nearly dependent constraints call for less.
 const (
 	stiffRho = 1e-10
@@ -31,7 +31,7 @@ func (s *Solver) meetTerms(warm bool) error {
 	if !s.settleConstants() {
 		return errInfeasible
 	}
-	s.guessZones(warm)
+	s.guessRegions(warm)
 	err := s.newton(true)
 	if !errors.Is(err, errStalled) {
 		return err
@@ -51,61 +51,61 @@ func (s *Solver) settleConstants() (hold bool) {
 	hold = true
 	for i := range s.terms {
 		term := &s.terms[i]
-		if term.zone != between || term.sd > 0 {
+		if term.region != between || term.sd > 0 {
 			continue
 		}
 		switch kind := &s.Kinds[i%s.Terms]; {
-		case math.Abs(term.excess()) <= term.slack:
-			term.zone = absent
+		case math.Abs(term.excess()) <= term.rounding:
+			term.region = absent
 		case kind.Hard():
 			hold = false
 		default:
-			term.zone, term.slope = absent, math.Copysign(kind.Limit, term.excess())
+			term.region, term.slope = absent, math.Copysign(kind.Limit, term.excess())
 		}
 	}
 	return hold
 }
 
-// guessZones puts the terms where their earlier multipliers say, or else
+// guessRegions puts the terms where their earlier multipliers say, or else
 // where they are.
-func (s *Solver) guessZones(warm bool) {
+func (s *Solver) guessRegions(warm bool) {
 	informed := false
 	for i := 0; warm && !informed && i < len(s.terms); i++ {
-		informed = s.terms[i].centre != 0
+		informed = s.terms[i].estimate != 0
 	}
 	for i := range s.terms {
 		term, kind := &s.terms[i], &s.Kinds[i%s.Terms]
 		switch {
-		case term.zone >= absent:
-		case term.centre >= kind.Limit && !math.IsInf(term.over, 0):
-			term.zone = farAbove
-		case term.centre <= -kind.Limit && !math.IsInf(term.under, 0):
-			term.zone = farBelow
-		case term.centre > 0 && !math.IsInf(term.over, 0), term.centre != 0 && term.over == term.under:
-			term.zone = above
-		case term.centre < 0 && !math.IsInf(term.under, 0):
-			term.zone = below
+		case term.region >= absent:
+		case term.estimate >= kind.Limit && !math.IsInf(term.over, 0):
+			term.region = farAbove
+		case term.estimate <= -kind.Limit && !math.IsInf(term.under, 0):
+			term.region = farBelow
+		case term.estimate > 0 && !math.IsInf(term.over, 0), term.estimate != 0 && term.over == term.under:
+			term.region = above
+		case term.estimate < 0 && !math.IsInf(term.under, 0):
+			term.region = below
 		case informed && term.over != term.under:
-			term.zone, term.centre = between, 0
+			term.region, term.estimate = between, 0
 		default:
-			term.centre = 0
-			term.zone = term.zoneAt(kind, stiffRho, 0)
+			term.estimate = 0
+			term.region = term.regionAt(kind, stiffRho, 0)
 		}
 	}
 }
 
-// newton iterates until the terms are met. A bold run gives up once the zones
-// stop settling. The step after a change of the centres or of ρ keeps the zones,
+// newton iterates until the terms are met. A run of full steps gives up once the regions
+// stop settling. The step after a change of the estimates or of ρ keeps the regions,
 // because the slopes only make sense again once it has been taken.
-func (s *Solver) newton(bold bool) error {
+func (s *Solver) newton(fullSteps bool) error {
 	const (
 		mostIterations, patience = 500, 2
-		// Steps that are mostly cut off come from cut-off terms, whose zones the
+		// Steps that are mostly cut off come from cut-off terms, whose regions the
 		// interior-point method finds much sooner, and very long ones cost digits.
 		leastShare, longestStep = 1e-3, 1e5
 	)
 	var last progress
-	rho, damping, stale, keepZones := stiffRho, 1.0, true, true
+	rho, damping, stale, keepRegions := stiffRho, 1.0, true, true
 	fewest, setbacks, noisy := 2*len(s.terms), 0, 0
 	held := false
 	s.updateSlopes(rho)
@@ -119,44 +119,48 @@ func (s *Solver) newton(bold bool) error {
 				return err
 			}
 		}
-		if s.stationarity = s.direction(); math.IsNaN(s.stationarity) {
+		s.stationarity = s.direction()
+		if math.IsNaN(s.stationarity) {
 			return stage.Overflow(s.Stages[len(s.Stages)-1])
 		}
 		// A step that cannot be searched must not run off along a direction that the data hardly see.
-		if keepZones && !held && s.anyFree && s.longest > farOff {
+		if keepRegions && !held && s.anyFree && s.longest > farOff {
 			held, stale = true, true
 			continue
 		}
 		share := 1.0
-		if !keepZones {
-			share = s.search(rho, bold)
+		if !keepRegions {
+			share = s.search(rho, fullSteps)
 		}
-		if bold && (share < leastShare || share*s.longest > longestStep) {
+		if fullSteps && (share < leastShare || share*s.longest > longestStep) {
 			break
 		}
 		s.advance(share)
 		s.updateSlopes(rho)
 		s.noteBest()
-		if noisy++; s.stationarity > noisyStep || held {
+		noisy++
+		if s.stationarity > noisyStep || held {
 			noisy = 0
 		} else if noisy >= 3 && s.acceptable(share) {
 			return nil
 		}
-		changes := s.rezone(rho, share < 1)
+		changes := s.updateRegions(rho, share < 1)
 		if changes > 0 {
 			s.updateSlopes(rho)
 		}
-		if stale, keepZones, held = changes > 0 || held, false, false; stale || share < 1 {
+		stale, keepRegions, held = changes > 0 || held, false, false
+		if stale || share < 1 {
 			if 10*changes > 9*fewest || share < 1 {
 				setbacks++
 			}
-			if fewest, last = min(fewest, changes), (progress{}); bold && setbacks > patience {
+			fewest, last = min(fewest, changes), progress{}
+			if fullSteps && setbacks > patience {
 				break
 			}
 			continue
 		}
 		now := s.progress()
-		if last.known && now.step > max(last.step/10, noisyStep) && s.forward.loosen() {
+		if last.known && now.step > max(last.step/10, noisyStep) && s.forward.weakenProximal() {
 			stale, last = true, progress{}
 			continue // to a step that is searched
 		}
@@ -173,25 +177,25 @@ func (s *Solver) newton(bold bool) error {
 				continue // to a step that is searched
 			}
 		}
-		last, keepZones = now, true
-		s.recentre()
+		last, keepRegions = now, true
+		s.updateEstimates()
 		s.updateSlopes(rho)
 	}
 	return errStalled
 }
 
-// rezone moves the terms to their zones, and counts those that changed. After a
+// updateRegions moves the terms to their regions, and counts those that changed. After a
 // step that was cut short, those that cut it move however little they crossed.
-func (s *Solver) rezone(rho float64, cut bool) (changes int) {
+func (s *Solver) updateRegions(rho float64, cut bool) (changes int) {
 	for t := range s.Stages {
 		terms := s.termsAt(t)
 		for j := range terms {
 			term := &terms[j]
-			if term.zone >= absent || term.zone == between && term.centre == 0 && term.over < 0 && term.under > 0 {
+			if term.region >= absent || term.region == between && term.estimate == 0 && term.over < 0 && term.under > 0 {
 				continue
 			}
-			if z := term.zoneAt(&s.Kinds[j], rho, 0); z != term.zone && (cut && term.crossing || term.leaves(&s.Kinds[j], rho, 0)) {
-				term.zone = z
+			if z := term.regionAt(&s.Kinds[j], rho, 0); z != term.region && (cut && term.crossing || term.leaves(&s.Kinds[j], rho, 0)) {
+				term.region = z
 				changes++
 			}
 		}
@@ -203,10 +207,10 @@ func (s *Solver) updateSlopes(rho float64) {
 	for t := range s.Stages {
 		terms := s.termsAt(t)
 		for j := range terms {
-			if term := &terms[j]; term.zone == between {
+			if term := &terms[j]; term.region == between {
 				term.slope = 0
-			} else if term.zone != absent {
-				term.slope, _ = term.slopeIn(term.zone, &s.Kinds[j], rho, 0)
+			} else if term.region != absent {
+				term.slope, _ = term.slopeIn(term.region, &s.Kinds[j], rho, 0)
 			}
 		}
 	}
@@ -221,9 +225,9 @@ func (s *Solver) updateWeights(rho, damping float64, held bool) {
 		terms := s.termsAt(t)
 		for j := range terms {
 			term, kind := &terms[j], &s.Kinds[j]
-			_, term.weight = term.slopeIn(term.zone, kind, rho, 0)
+			_, term.weight = term.slopeIn(term.region, kind, rho, 0)
 			switch {
-			case term.zone == between && term.free && held:
+			case term.region == between && term.free && held:
 				term.weight = idle / (term.sd * term.sd)
 			case term.cutOff() && term.free:
 				term.weight = damping * kind.Limit / (2*math.Abs(term.excess()) + term.sd)
@@ -234,9 +238,9 @@ func (s *Solver) updateWeights(rho, damping float64, held bool) {
 	}
 }
 
-func (s *Solver) recentre() {
+func (s *Solver) updateEstimates() {
 	for i := range s.terms {
-		s.terms[i].centre = s.terms[i].slope
+		s.terms[i].estimate = s.terms[i].slope
 	}
 }
 
@@ -244,7 +248,7 @@ func (s *Solver) recentre() {
 func (s *Solver) stalled() error {
 	worst, most := 0, -1.0
 	for i := range s.terms {
-		if term := &s.terms[i]; term.zone < absent {
+		if term := &s.terms[i]; term.region < absent {
 			if size := math.Abs(term.violation(&s.Kinds[i%s.Terms])) / term.sd; size > most {
 				worst, most = i, size
 			}

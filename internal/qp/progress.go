@@ -6,13 +6,13 @@ import (
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 )
 
-// progress is the state after a whole step that changed no zone. Everything is
+// progress is the state after a whole step that changed no region. Everything is
 // in standard deviations, and the zero value means that there was no such step.
 type progress struct {
 	known bool
-	// step is the size of the step, and pull that of the largest multiplier.
-	step, pull float64
-	// violation is what the borrowed softness hides, beyond rounding.
+	// step is the size of the step, and multiplier that of the largest multiplier.
+	step, multiplier float64
+	// violation is what the finite penalty leaves, beyond rounding.
 	violation float64
 	// tolerable says that it could be rounding after all.
 	tolerable bool
@@ -28,12 +28,12 @@ func (s *Solver) progress() progress {
 		terms := s.termsAt(t)
 		for j := range terms {
 			term, kind := &terms[j], &s.Kinds[j]
-			if term.zone >= absent || term.zone == between && term.centre == 0 {
+			if term.region >= absent || term.region == between && term.estimate == 0 {
 				continue
 			}
 			gap := term.violation(kind)
-			size := max(math.Abs(gap)-term.slack/16, 0) / term.sd
-			p.pull, p.violation = max(p.pull, math.Abs(term.slope)*term.sd), max(p.violation, size)
+			size := max(math.Abs(gap)-term.rounding/16, 0) / term.sd
+			p.multiplier, p.violation = max(p.multiplier, math.Abs(term.slope)*term.sd), max(p.violation, size)
 			p.tolerable = p.tolerable && math.Abs(gap) <= term.tolerance()
 			if !kind.Hard() || gap*term.slope < 0 && term.over != term.under {
 				bounded = max(bounded, size)
@@ -48,7 +48,7 @@ func (s *Solver) progress() progress {
 func (s *Solver) largestMultiplier() (largest float64) {
 	for t := range s.Stages {
 		for j, terms := 0, s.termsAt(t); j < s.builder.Constraints(); j++ {
-			if term := &terms[j]; term.zone < absent && s.Kinds[j].Hard() {
+			if term := &terms[j]; term.region < absent && s.Kinds[j].Hard() {
 				largest = max(largest, math.Abs(term.slope)*term.sd)
 			}
 		}
@@ -63,7 +63,7 @@ func (s *Solver) drifted() bool {
 		for j, terms := 0, s.termsAt(t); j < s.Terms; j++ {
 			term, row := &terms[j], st.Terms.T.Row(j)
 			gap := kernel.Dot(row, st.Z) - term.high - term.over // NaN without an upper bound
-			if term.zone < absent && math.Abs(gap) > 1e-4*term.sd+1e6*term.slack+1e-9*math.Abs(term.over) {
+			if term.region < absent && math.Abs(gap) > 1e-4*term.sd+1e6*term.rounding+1e-9*math.Abs(term.over) {
 				return true
 			}
 		}
@@ -76,12 +76,12 @@ func (s *Solver) drifted() bool {
 const noisyStep = 1e-7
 
 // acceptable reports whether the optimality conditions hold, in the present
-// zones, to within what such steps disturb them by. Only a share of the last step
+// regions, to within what such steps disturb them by. Only a share of the last step
 // was taken, and at a stiff term the rest may be worth a whole multiplier.
 func (s *Solver) acceptable(share float64) bool {
 	for i := range s.terms {
 		term, kind := &s.terms[i], &s.Kinds[i%s.Terms]
-		if term.zone >= absent {
+		if term.region >= absent {
 			continue
 		}
 		allowed := term.tolerance()
@@ -105,14 +105,15 @@ const (
 	conflicting
 )
 
-// verdict compares two updates of the centres. An update multiplies the
+// verdict compares two updates of the multiplier estimates. An update multiplies the
 // violation along an eigenvector of the active terms' correlation by
 // ρ/(ρ + eigenvalue), and moves the estimate by √eigenvalue per unit of
-// multiplier. So multipliers that grow and move nothing prove a conflict.
+// multiplier. So multipliers that diverge while the estimate stays still are a Farkas
+// certificate of infeasibility.
 func (p progress) verdict(last progress, rho float64) verdict {
 	stuck := last.known && p.violation > last.violation/10
 	switch growth := p.violation / rho; {
-	case p.step <= 1e-10+1e-14*p.pull && (p.violation == 0 || p.tolerable && stuck):
+	case p.step <= 1e-10+1e-14*p.multiplier && (p.violation == 0 || p.tolerable && stuck):
 		return converged
 	case !stuck || p.tolerable && (rho <= leastRho || p.step <= noisyStep):
 		return converging

@@ -92,12 +92,12 @@ func (s *Solver) PriorCost(p Problem) (float64, error) {
 
 // setAside saves the estimates, and returns the function that puts them back.
 func (s *Solver) setAside(stages []*stage.Stage) (restore func()) {
-	sources, estimates := slices.Clone(s.prior), make([]float64, 0, len(stages)*s.Width())
+	coordinates, estimates := slices.Clone(s.prior), make([]float64, 0, len(stages)*s.Width())
 	for _, st := range stages {
 		estimates = append(estimates, st.Z...)
 	}
 	return func() {
-		copy(s.prior, sources)
+		copy(s.prior, coordinates)
 		for t, st := range stages {
 			copy(st.Z, estimates[t*s.Width():])
 		}
@@ -105,10 +105,10 @@ func (s *Solver) setAside(stages []*stage.Stage) (restore func()) {
 }
 
 // Cost returns the cost of the stages' own estimates, with the prior at the
-// given sources.
-func (s *Solver) Cost(p Problem, sources []float64) float64 {
+// given coordinates.
+func (s *Solver) Cost(p Problem, coordinates []float64) float64 {
 	var cost linalg.Total
-	finite := sources[p.Root.Diffuse:]
+	finite := coordinates[p.Root.Diffuse:]
 	cost.Add(kernel.Dot(finite, finite) / 2)
 	for _, st := range p.Stages {
 		cost.Add(s.stageCost(st))

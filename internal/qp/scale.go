@@ -32,19 +32,19 @@ func (s *Solver) measureStage(t int, root linalg.Root) {
 	}
 	for j := range terms {
 		term, row := &terms[j], st.Terms.T.Row(j)
-		if term.zone != between {
+		if term.region != between {
 			continue
 		}
 		size, spread := linalg.AbsDot(row, st.Z), linalg.AbsDot(row, variables)
 		switch {
 		case s.Kinds[j].Loss != nil:
-			term.sd, term.slack = 1, 1e-13+4*linalg.Epsilon*size
+			term.sd, term.rounding = 1, 1e-13+4*linalg.Epsilon*size
 		case math.IsInf(sd[j], 1):
 			term.free, s.anyFree = true, true
 		case sd[j] <= linalg.Cancellation*spread || sd[j] <= linalg.Epsilon*size:
-			term.sd, term.slack, s.anyFixed = 0, linalg.Cancellation*(size+spread), true
+			term.sd, term.rounding, s.anyFixed = 0, linalg.Cancellation*(size+spread), true
 		default:
-			term.sd, term.slack = sd[j], 1e-13*sd[j]+4*linalg.Epsilon*(size+math.Abs(term.excess()))
+			term.sd, term.rounding = sd[j], 1e-13*sd[j]+4*linalg.Epsilon*(size+math.Abs(term.excess()))
 			if kind := &s.Kinds[j]; !kind.Hard() { // its penalty then holds it more than the data do
 				term.sd = min(term.sd, 1e5/kind.Limit)
 			}
@@ -79,8 +79,8 @@ func (s *Solver) scaleFixed(j int) {
 	largest := 0.0
 	for t, st := range s.Stages {
 		largest = max(largest, linalg.AbsDot(st.Terms.T.Row(j), st.Z), math.Abs(kernel.Dot(st.Terms.T.Row(j)[s.Noises:], s.Mean)))
-		if term := &s.termsAt(t)[j]; term.zone == between && term.sd == 0 && !term.free {
-			term.slack = max(term.slack, 256*linalg.Epsilon*largest)
+		if term := &s.termsAt(t)[j]; term.region == between && term.sd == 0 && !term.free {
+			term.rounding = max(term.rounding, 256*linalg.Epsilon*largest)
 		}
 	}
 }
@@ -98,11 +98,12 @@ func (s *Solver) scaleFree(j int) {
 	}
 	for t, st := range s.Stages {
 		if term, row := &s.termsAt(t)[j], st.Terms.T.Row(j); term.free {
-			if term.sd = linalg.AbsDot(row, s.reach); term.sd == 0 {
+			term.sd = linalg.AbsDot(row, s.reach)
+			if term.sd == 0 {
 				term.sd = cmp.Or(largest+furthest+1/s.Kinds[j].Limit, 1)
 			}
 			term.sd = max(term.sd, furthest/100)
-			term.slack = 1e-13*term.sd + 4*linalg.Epsilon*(linalg.AbsDot(row, st.Z)+math.Abs(term.excess()))
+			term.rounding = 1e-13*term.sd + 4*linalg.Epsilon*(linalg.AbsDot(row, st.Z)+math.Abs(term.excess()))
 		}
 	}
 }

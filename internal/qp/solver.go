@@ -21,7 +21,7 @@ import (
 	"github.com/hindsight/hindsight/model"
 )
 
-// Problem is a run of built stages; a motion of the last one plays no part. The
+// Problem is a run of built stages; the dynamics of the last one play no part. The
 // first state is Mean + Rootᵀ(η, ξ), at the cost ½|ξ|².
 type Problem struct {
 	Mean   []float64
@@ -69,7 +69,7 @@ type Solver struct {
 	residuals         []float64 // (H x − readings)/σ for each sensor
 	step              vector
 	moves             []float64 // of the residuals, in the step
-	crossing          []int     // the terms that change zone in the step
+	crossing          []int     // the terms that change region in the step
 	pieces            []piece
 	scratch, fitted   []float64
 	best              snapshot
@@ -93,10 +93,10 @@ type workspace struct {
 	ownTerm []int  // for each e, the term that replaces its cost, or -1
 }
 
-// vector has a value for each source of the prior, and a z for each stage.
+// vector has a value for each coordinate of the prior, and a z for each stage.
 type vector struct {
-	sources, z []float64
-	width      int
+	coordinates, z []float64
+	width          int
 }
 
 func (v *vector) at(t int) []float64 { return v.z[t*v.width:][:v.width] }
@@ -124,7 +124,7 @@ func New(b *stage.Builder) *Solver {
 		workspace: workspace{Size: b.Size, Kinds: b.Kinds, builder: b, robust: make([]bool, b.Outputs), ownTerm: make([]int, b.Noises)},
 		reach:     make([]float64, b.Width()),
 		prior:     make([]float64, 2*b.States),
-		step:      vector{sources: make([]float64, 2*b.States), width: b.Width()},
+		step:      vector{coordinates: make([]float64, 2*b.States), width: b.Width()},
 		fitted:    make([]float64, b.Outputs),
 		scratch:   make([]float64, b.Width()+max(b.Terms, b.Outputs)),
 	}
@@ -161,8 +161,8 @@ func (s *Solver) fit(stages int) {
 
 func (w *workspace) termsAt(t int) []term { return w.terms[t*w.Terms:][:w.Terms] }
 
-// motion returns stage t's motion, or nil if the problem ends there.
-func (w *workspace) motion(t int) *stage.Dynamics {
+// dynamics returns stage t's dynamics, or nil if the problem ends there.
+func (w *workspace) dynamics(t int) *stage.Dynamics {
 	if t == len(w.Stages)-1 {
 		return nil
 	}
@@ -180,8 +180,8 @@ func (w *workspace) precision(s *stage.Sensors, i int) float64 {
 func (s *Solver) begin(p Problem, budget *Budget) {
 	s.Problem, s.budget = p, budget
 	s.fit(len(p.Stages))
-	s.prior, s.step.sources = s.prior[:p.Root.Rows], s.step.sources[:p.Root.Rows]
-	s.sweep, s.forward.leashes = s.backward, s.forward.leashes[:0]
+	s.prior, s.step.coordinates = s.prior[:p.Root.Rows], s.step.coordinates[:p.Root.Rows]
+	s.sweep, s.forward.proximal = s.backward, s.forward.proximal[:0]
 }
 
 // Solve leaves the minimiser and its multipliers in the stages. A smooth loss
@@ -228,10 +228,10 @@ func (s *Solver) minimise(warm bool) error {
 		return err
 	}
 	err := s.meetFromStart(warm)
-	if s.Root.Diffuse > 0 && s.doubtful(err) && s.tether() {
+	if s.Root.Diffuse > 0 && s.doubtful(err) && s.regulariseStart() {
 		err = s.retry()
 	}
-	if s.Root.Diffuse > 0 && IsNumerical(err) && s.leash() {
+	if s.Root.Diffuse > 0 && IsNumerical(err) && s.regulariseSteps() {
 		if again := s.retry(); again == nil || errors.Is(again, ErrSpent) {
 			return again
 		}
@@ -242,7 +242,7 @@ func (s *Solver) minimise(warm bool) error {
 
 func (s *Solver) retry() error {
 	for i := range s.terms {
-		s.terms[i].centre = 0
+		s.terms[i].estimate = 0
 	}
 	if err := s.restart(); err != nil {
 		return err
@@ -259,8 +259,8 @@ func IsNumerical(err error) bool {
 // doubtful reports an outcome that badly scaled terms may be to blame for: a
 // failure, or multipliers so large that the answer has lost digits.
 func (s *Solver) doubtful(err error) bool {
-	const mostStrain = 1e7
-	return IsNumerical(err) || errors.Is(err, errInfeasible) || err == nil && s.largestMultiplier() > mostStrain
+	const mostMultiplier = 1e7
+	return IsNumerical(err) || errors.Is(err, errInfeasible) || err == nil && s.largestMultiplier() > mostMultiplier
 }
 
 func (s *Solver) meetFromStart(warm bool) error {

@@ -15,7 +15,7 @@ const farOff = 1e3
 //
 // Later steps are added to it, so it must not be astronomically far off, as an
 // outlier of 1e30 would put it. Reweighting takes it away from those.
-// It goes on until no loss pulls by more than excess times its limit.
+// It goes on until no loss has a slope of more than excess times its limit.
 func (s *Solver) start(excess float64) error {
 	const rounds = 200
 	for round := range rounds {
@@ -25,7 +25,8 @@ func (s *Solver) start(excess float64) error {
 		again := false
 		for i := range s.terms {
 			term := &s.terms[i]
-			if term.firstWeight = term.weight; s.isReweighted(i) {
+			term.firstWeight = term.weight
+			if s.isReweighted(i) {
 				moving := round > 0 && math.Abs(term.value-term.earlier) > farOff+1e-9*math.Abs(term.value)
 				again = again || moving || math.Abs(term.slope) > excess*s.Kinds[i%s.Terms].Limit
 				term.earlier = term.value
@@ -44,14 +45,14 @@ func (s *Solver) start(excess float64) error {
 }
 
 func (s *Solver) isReweighted(i int) bool {
-	return s.terms[i].zone == between && s.terms[i].weight > 0 && s.Kinds[i%s.Terms].Loss != nil
+	return s.terms[i].region == between && s.terms[i].weight > 0 && s.Kinds[i%s.Terms].Loss != nil
 }
 
-// tether ties a constraint loosely to its bound, for the first iterate, wherever
+// regulariseStart ties a constraint loosely to its bound, for the first iterate, wherever
 // the Gaussian problem leaves it vastly more uncertain than at its best row.
 // That happens before the first readings under a diffuse prior, and neither the
 // Gaussian solution nor its spread is then any guide. It reports whether it tied any.
-func (s *Solver) tether() (tied bool) {
+func (s *Solver) regulariseStart() (tied bool) {
 	const vast, loose = 1e4, 1e2
 	for j := range s.builder.Constraints() {
 		best := math.Inf(1)
@@ -61,7 +62,7 @@ func (s *Solver) tether() (tied bool) {
 			}
 		}
 		for t := range s.Stages {
-			if term := &s.termsAt(t)[j]; term.zone < absent && term.sd > vast*best {
+			if term := &s.termsAt(t)[j]; term.region < absent && term.sd > vast*best {
 				term.firstWeight, tied = 1/(loose*best*loose*best), true
 			}
 		}
@@ -69,12 +70,12 @@ func (s *Solver) tether() (tied bool) {
 	return tied
 }
 
-// leash lets a step move each diffuse source only as if it were finite, and far
-// wider than its states' reach. The gradient stays the true one, so this is a
-// proximal method with the same answer. It needs no decision on rank, which
-// nearly dependent terms can upset. The leash is lengthened while it slows the
-// steps. It reports whether every source has a reach to go by.
-func (s *Solver) leash() bool {
+// regulariseSteps adds a proximal term: a step may move each diffuse coordinate only as if
+// it were finite, and far wider than its states' reach. The gradient stays the true one, and
+// so does the answer. That needs no decision on rank, which nearly dependent terms can upset.
+// The term is weakened while it slows the steps. It reports whether every coordinate has a
+// reach to go by.
+func (s *Solver) regulariseSteps() bool {
 	s.sweep = s.forward
 	for i := range s.Root.Diffuse {
 		length := math.Inf(1)
@@ -86,7 +87,7 @@ func (s *Solver) leash() bool {
 		if math.IsInf(length, 1) {
 			return false
 		}
-		s.forward.leashes = append(s.forward.leashes, farOff*length)
+		s.forward.proximal = append(s.forward.proximal, farOff*length)
 	}
 	return true
 }
@@ -99,7 +100,7 @@ func (s *Solver) leastSquares() error {
 		return err
 	}
 	s.sweep.minimiser(&s.step)
-	copy(s.prior, s.step.sources)
+	copy(s.prior, s.step.coordinates)
 	for t, st := range s.Stages {
 		copy(st.Z, s.step.at(t))
 	}
@@ -159,7 +160,7 @@ func (s *Solver) evaluate() float64 {
 func (s *Solver) satisfied() bool {
 	for i := range s.terms {
 		switch term := &s.terms[i]; {
-		case term.zone != between:
+		case term.region != between:
 		case term.weight == 0:
 			if term.over > 0 || term.under < 0 {
 				return false

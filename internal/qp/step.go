@@ -12,11 +12,12 @@ import (
 func (s *Solver) direction() float64 {
 	s.gradient()
 	s.sweep.descend(&s.step)
-	finite := s.step.sources[s.Root.Diffuse:]
+	finite := s.step.coordinates[s.Root.Diffuse:]
 	largest, longest, total := 0.0, 0.0, 0.0
 	include := func(standardised float64) {
 		square := standardised * standardised
-		if total += square; square > largest {
+		total += square
+		if square > largest {
 			largest = square
 		}
 	}
@@ -40,7 +41,8 @@ func (s *Solver) direction() float64 {
 		kernel.VecMul(values, z, &st.Terms.TT)
 		for j, move := range values {
 			term := &terms[j]
-			if term.move = move; !term.free && j < s.builder.Constraints() {
+			term.move = move
+			if !term.free && j < s.builder.Constraints() {
 				continue
 			}
 			square := move * move
@@ -48,13 +50,15 @@ func (s *Solver) direction() float64 {
 				square /= term.sd * term.sd
 			}
 			// Where the cost is flat, rounding alone moves a term.
-			if longest = max(longest, square); term.zone == between && term.free || term.cutOff() && !term.free {
+			longest = max(longest, square)
+			if term.region == between && term.free || term.cutOff() && !term.free {
 				square = term.weight * move * move
 			}
 			largest = max(largest, square)
 		}
 	}
-	if s.curvature = total; math.IsNaN(total) {
+	s.curvature = total
+	if math.IsNaN(total) {
 		return total
 	}
 	s.longest = math.Sqrt(max(largest, longest))
@@ -62,12 +66,13 @@ func (s *Solver) direction() float64 {
 }
 
 func (s *Solver) gradient() {
-	copy(s.step.sources, s.prior)
-	clear(s.step.sources[:s.Root.Diffuse])
+	copy(s.step.coordinates, s.prior)
+	clear(s.step.coordinates[:s.Root.Diffuse])
 	for t, st := range s.Stages {
 		g, weighted := s.step.at(t), s.scratch[:len(st.Readings)]
 		for i, own := range s.ownTerm {
-			if g[i] = 0; own < 0 {
+			g[i] = 0
+			if own < 0 {
 				g[i] = st.Z[i]
 			}
 		}
@@ -77,7 +82,7 @@ func (s *Solver) gradient() {
 		kernel.VecMul(s.State(g), weighted, &st.Sensors.H)
 		terms := s.termsAt(t)
 		for j := range terms {
-			if slope := terms[j].slope; slope != 0 && terms[j].zone != absent {
+			if slope := terms[j].slope; slope != 0 && terms[j].region != absent {
 				kernel.Axpy(g, slope, st.Terms.T.Row(j))
 			}
 		}
@@ -99,7 +104,7 @@ func (s *Solver) Costates(costates, slopes []float64) {
 
 // advance takes a share of the step.
 func (s *Solver) advance(share float64) {
-	kernel.Axpy(s.prior, share, s.step.sources)
+	kernel.Axpy(s.prior, share, s.step.coordinates)
 	kernel.Axpy(s.residuals, share, s.moves)
 	for t, st := range s.Stages {
 		kernel.Axpy(st.Z, share, s.step.at(t))
@@ -115,9 +120,9 @@ func (s *Solver) advance(share float64) {
 // step the cost is convex and piecewise quadratic, so its slope is found from
 // the Newton model and the few terms that depart from it.
 //
-// A bold search takes the whole step as long as it only runs into bounds:
+// With fullSteps it takes the whole step as long as it only runs into bounds:
 // that finds many active constraints at once, but may cycle.
-func (s *Solver) search(rho float64, bold bool) float64 {
+func (s *Solver) search(rho float64, fullSteps bool) float64 {
 	s.crossing = s.crossing[:0]
 	decrement := s.curvature
 	for t := range s.Stages {
@@ -125,17 +130,17 @@ func (s *Solver) search(rho float64, bold bool) float64 {
 		for j := range terms {
 			term := &terms[j]
 			decrement += term.weight * term.move * term.move
-			if term.zone >= absent {
+			if term.region >= absent {
 				continue
 			}
 			term.crossing = term.leaves(&s.Kinds[j], rho, term.move)
 			if term.crossing || term.cutOff() {
 				s.crossing = append(s.crossing, t*s.Terms+j)
-				bold = bold && !(term.crossing && term.cutOff())
+				fullSteps = fullSteps && !(term.crossing && term.cutOff())
 			}
 		}
 	}
-	if bold || len(s.crossing) == 0 {
+	if fullSteps || len(s.crossing) == 0 {
 		return 1
 	}
 	low, high, share := 0.0, 1.0, 1.0
@@ -149,7 +154,8 @@ func (s *Solver) search(rho float64, bold bool) float64 {
 		if math.Abs(slope) <= 1e-6*decrement || high-low <= 1e-15*high {
 			break
 		}
-		if share -= slope / curvature; !(share > low && share < high) {
+		share -= slope / curvature
+		if !(share > low && share < high) {
 			share = (low + high) / 2
 		}
 	}
@@ -161,9 +167,9 @@ func (s *Solver) slopeAlong(rho, share, decrement float64) (slope, curvature flo
 	for _, i := range s.crossing {
 		term, kind := &s.terms[i], &s.Kinds[i%s.Terms]
 		delta := share * term.move
-		z := term.zone
+		z := term.region
 		if term.crossing {
-			z = term.zoneAt(kind, rho, delta)
+			z = term.regionAt(kind, rho, delta)
 		}
 		there, bend := term.slopeIn(z, kind, rho, delta)
 		slope += (there - term.slope - term.weight*delta) * term.move

@@ -7,22 +7,22 @@ import (
 	"github.com/hindsight/hindsight/internal/stage"
 )
 
-// zone is a piece of a term's cost.
-type zone int8
+// region is a piece of a term's cost.
+type region int8
 
 const (
-	farBelow zone = iota - 2 // the slope is cut off at −limit
-	below                    // held at the lower bound, or quadratic beneath it
-	between                  // no cost
+	farBelow region = iota - 2 // the slope is cut off at −limit
+	below                      // held at the lower bound, or quadratic beneath it
+	between                    // no cost
 	above
 	farAbove
 	absent   // the term does not apply, or nothing can move it
 	parabola // a smooth loss, whose weight and minimiser stay as they are
 )
 
-// term is the state of one stage.Term at one stage. Where it has no softness
-// of its own it borrows a little, ε = ρ·sd², about a centre that is updated
-// until the slope no longer moves: the method of multipliers.
+// term is the state of one stage.Term at one stage. Where it has no softness of its own,
+// its cost is the augmented Lagrangian with the penalty 1/ε, ε = ρ·sd², whose multiplier
+// estimate is updated until the slope no longer moves: the method of multipliers.
 type term struct {
 	// low and high are the bounds, which for a loss are both its minimiser.
 	low, high float64
@@ -31,39 +31,39 @@ type term struct {
 	under, over float64
 	// value is c at the first iterate, and earlier at the try before.
 	value, earlier float64
-	// slope is the multiplier, and centre its earlier value.
-	slope, centre float64
+	// slope is the multiplier, and estimate its earlier value.
+	slope, estimate float64
 	// weight is that of the term's row in the sweep, and firstWeight what it was
 	// for the first iterate.
 	weight, firstWeight float64
-	// sd is the standard deviation of c without constraints, and slack its rounding error.
-	sd, slack float64
-	move      float64 // of c, in the step
-	zone      zone
+	// sd is the standard deviation of c without constraints, and rounding the error of c.
+	sd, rounding float64
+	move         float64 // of c, in the step
+	region       region
 	// free says that a diffuse direction moves c at no cost. Its sd is then only a scale.
 	free     bool
-	crossing bool // the whole step takes it out of its zone
+	crossing bool // the whole step takes it out of its region
 }
 
-// borrowed returns ε.
-func (t *term) borrowed(kind *stage.Term, rho float64) float64 {
+// inversePenalty returns ε.
+func (t *term) inversePenalty(kind *stage.Term, rho float64) float64 {
 	if kind.Softness > 0 {
 		return 0
 	}
 	return rho * t.sd * t.sd
 }
 
-// slopeIn returns the slope by the formula of a zone, after c moves by delta,
+// slopeIn returns the slope by the formula of a region, after c moves by delta,
 // and its derivative.
-func (t *term) slopeIn(z zone, kind *stage.Term, rho, delta float64) (slope, curvature float64) {
+func (t *term) slopeIn(z region, kind *stage.Term, rho, delta float64) (slope, curvature float64) {
 	switch z {
 	case below, above:
-		gap, eps := t.over, t.borrowed(kind, rho)
+		gap, eps := t.over, t.inversePenalty(kind, rho)
 		if z == below {
 			gap = t.under
 		}
 		curvature = 1 / (kind.Softness + eps)
-		return (gap + delta + eps*t.centre) * curvature, curvature
+		return (gap + delta + eps*t.estimate) * curvature, curvature
 	case farBelow:
 		return -kind.Limit, 0
 	case farAbove:
@@ -74,11 +74,11 @@ func (t *term) slopeIn(z zone, kind *stage.Term, rho, delta float64) (slope, cur
 	return 0, 0
 }
 
-// zoneAt returns the zone after c moves by delta. A term whose bounds
-// coincide has one quadratic zone, which counts as above.
-func (t *term) zoneAt(kind *stage.Term, rho, delta float64) zone {
-	eps := t.borrowed(kind, rho)
-	shift, reach := delta+eps*t.centre, kind.Limit*(kind.Softness+eps)
+// regionAt returns the region after c moves by delta. A term whose bounds
+// coincide has one quadratic region, which counts as above.
+func (t *term) regionAt(kind *stage.Term, rho, delta float64) region {
+	eps := t.inversePenalty(kind, rho)
+	shift, reach := delta+eps*t.estimate, kind.Limit*(kind.Softness+eps)
 	switch over, under := t.over+shift, t.under+shift; {
 	case over > reach:
 		return farAbove
@@ -92,32 +92,32 @@ func (t *term) zoneAt(kind *stage.Term, rho, delta float64) zone {
 	return between
 }
 
-// leaves reports whether a move by delta takes the term out of its zone by
+// leaves reports whether a move by delta takes the term out of its region by
 // more than rounding error.
 func (t *term) leaves(kind *stage.Term, rho, delta float64) bool {
-	if t.zoneAt(kind, rho, delta) == t.zone {
+	if t.regionAt(kind, rho, delta) == t.region {
 		return false
 	}
-	margin := t.slack
-	if kind.Softness == 0 && (t.zone == below || t.zone == above) {
+	margin := t.rounding
+	if kind.Softness == 0 && (t.region == below || t.region == above) {
 		margin *= rho
 	}
-	return t.zoneAt(kind, rho, delta+margin) != t.zone && t.zoneAt(kind, rho, delta-margin) != t.zone
+	return t.regionAt(kind, rho, delta+margin) != t.region && t.regionAt(kind, rho, delta-margin) != t.region
 }
 
-// violation returns how far a term is from the zone that it is in, or for a
-// constraint from holding: what the borrowed softness still hides.
+// violation returns how far a term is from the region that it is in, or for a
+// constraint from holding: what the finite penalty still leaves.
 func (t *term) violation(kind *stage.Term) float64 {
 	switch {
 	case kind.Softness > 0:
 		return 0
-	case t.zone == above:
+	case t.region == above:
 		return t.over
-	case t.zone == below:
+	case t.region == below:
 		return t.under
-	case t.zone == farAbove:
+	case t.region == farAbove:
 		return min(t.over, 0)
-	case t.zone == farBelow:
+	case t.region == farBelow:
 		return max(t.under, 0)
 	}
 	return t.excess()
@@ -134,21 +134,21 @@ func (t *term) target() float64 {
 	return 0
 }
 
-// clampedSlope returns the nearest slope that the term's zone allows.
+// clampedSlope returns the nearest slope that the term's region allows.
 func (t *term) clampedSlope(kind *stage.Term) float64 {
 	low, high := -kind.Limit, kind.Limit
-	if t.low != t.high && t.zone == above {
+	if t.low != t.high && t.region == above {
 		low = 0
-	} else if t.low != t.high && t.zone == below {
+	} else if t.low != t.high && t.region == below {
 		high = 0
 	}
 	return max(low, min(t.slope, high))
 }
 
-func (t *term) cutOff() bool { return t.zone == farBelow || t.zone == farAbove }
+func (t *term) cutOff() bool { return t.region == farBelow || t.region == farAbove }
 
 // tolerance is the most that a constraint may be violated by.
-func (t *term) tolerance() float64 { return 1e-9*t.sd + 64*t.slack }
+func (t *term) tolerance() float64 { return 1e-9*t.sd + 64*t.rounding }
 
 func (t *term) excess() float64 { return max(t.over, 0) + min(t.under, 0) }
 
@@ -160,8 +160,8 @@ func (s *Solver) load(warm bool) {
 		for j := range terms {
 			term, kind := &terms[j], &s.Kinds[j]
 			*term = termAt(st, j, kind, warm)
-			if warm && term.zone == between {
-				term.centre = st.Multipliers[j]
+			if warm && term.region == between {
+				term.estimate = st.Multipliers[j]
 			}
 		}
 	}
@@ -172,7 +172,7 @@ func (s *Solver) loadGaussian() {
 	s.load(false)
 	for i := range s.terms {
 		if s.terms[i].weight > 0 {
-			s.terms[i].zone = parabola
+			s.terms[i].region = parabola
 		}
 	}
 }
@@ -180,13 +180,13 @@ func (s *Solver) loadGaussian() {
 func termAt(st *stage.Stage, j int, kind *stage.Term, warm bool) term {
 	switch {
 	case !st.Applies(j):
-		return term{zone: absent}
+		return term{region: absent}
 	case kind.Loss == nil:
-		return term{zone: between, low: st.Low[j], high: st.High[j]}
+		return term{region: between, low: st.Low[j], high: st.High[j]}
 	}
-	t := term{zone: between, weight: 1, low: st.Low[j], high: st.Low[j]}
+	t := term{region: between, weight: 1, low: st.Low[j], high: st.Low[j]}
 	if kind.Smooth {
-		t.zone = parabola
+		t.region = parabola
 	}
 	if !warm {
 		return t

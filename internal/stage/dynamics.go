@@ -68,7 +68,11 @@ func (b *Builder) LinearizeDynamics(st *Stage, x, w []float64) error {
 		return nil
 	}
 	at := b.dynamicsPoint(st, x, w)
-	lin, err := b.Eval.Dynamics(at, true)
+	if err := b.batch.LoadDynamics(0, at, st.Plan(), b.Accuracy); err != nil {
+		return err
+	}
+	b.batch.RunDynamics(1, true)
+	lin, err := b.batch.DynamicsIn(0, at, true)
 	if err == nil {
 		b.setDynamics(st, at.X, at.W, lin)
 	}

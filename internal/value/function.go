@@ -183,7 +183,8 @@ func (f *Function) Narrow() bool {
 func (f *Function) Store(c *checkpoint.Codec) {
 	c.Finite(f.mean)
 	c.Root(&f.root, &f.metric)
-	if c.Bool(&f.exact); f.exact {
+	c.Bool(&f.exact)
+	if f.exact {
 		c.Matrix(f.rounding.Root)
 	}
 }

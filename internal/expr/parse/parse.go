@@ -68,7 +68,8 @@ func Sides(g *expr.Graph, text string, scope Scope) (Relation, error) {
 func splitRelation(tokens []lexer.Token) (sides [][]lexer.Token, operator string, err error) {
 	start, depth := 0, 0
 	for i, token := range tokens {
-		if depth += nesting(token); depth != 0 {
+		depth += nesting(token)
+		if depth != 0 {
 			continue
 		}
 		switch token.Value {

@@ -75,7 +75,8 @@ func tokenize(text string) ([]lexer.Token, error) {
 		if token.Is(lexer.EOF) || token.Is(lexer.Operator, ".") && strings.EqualFold(all[i+1].Value, "inf") {
 			continue // YAML spells infinity .inf
 		}
-		if depth += nesting(token); depth > maxDepth {
+		depth += nesting(token)
+		if depth > maxDepth {
 			return nil, fmt.Errorf("its parentheses are nested over the limit of %d deep", maxDepth)
 		}
 		if err := checkToken(token); err != nil {

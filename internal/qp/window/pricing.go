@@ -131,7 +131,8 @@ func (d *dualSolver) candidate(r *row, term int, newest bool) (m member, varies 
 		return d.parabola(r, term)
 	case kind.Loss != nil:
 		var s side
-		if s, varies = lossSide(r, term, kind); varies {
+		s, varies = lossSide(r, term, kind)
+		if varies {
 			m = d.member(r, term, s)
 			r.dual[term] = min(max(multiplier, m.least), m.most)
 			return m, true
