@@ -118,3 +118,14 @@ func FuzzCheckpoint(f *testing.F) {
 		}
 	})
 }
+
+// Format 1 has each output in coordinates that the factors no longer have.
+func TestAFilterArrivalCostOfFormat1GoesOnFromItsOutputs(t *testing.T) {
+	sys, samples, opts := fixture.System(t, families["bounded"]), cartData(30), mhe.Options{Horizon: 6, Arrival: mhe.Filter}
+	whole, resumed := start(t, sys, opts), start(t, sys, opts)
+	run(t, whole, samples[:15])
+	data, err := os.ReadFile(filepath.Join("testdata", "bounded-filter-format1.checkpoint"))
+	require.NoError(t, err)
+	require.NoError(t, resumed.UnmarshalBinary(data))
+	fixture.Close(t, run(t, whole, samples[15:]), run(t, resumed, samples[15:]), 1e-10)
+}

@@ -10,7 +10,7 @@ import (
 )
 
 // batchAccess gives the estimators of this module an evaluator's [batch].
-type batchAccess = sealed.Field[batch]
+type batchAccess = sealed.Field[batch] //nolint:unused // reached through sealed.Open
 
 // batch evaluates the dynamics, or the measurements, at one point in each vector
 // lane. The caller loads the points, runs them, and then asks for the result in each

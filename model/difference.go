@@ -46,11 +46,11 @@ func (f *function) difference(at *Point) {
 // value at a point, in half as many calls. It reports whether all had a value.
 func (f *function) differenceNear(at *Point, value []float64, s *stencil) bool {
 	moved := f.moved[:len(s.steps)]
-	copy(moved[copy(moved, at.X):], at.W)
+	copy(f.moved[copy(moved, at.X):], at.W)
 	f.moving = *at
 	f.moving.X = moved[:len(at.X)]
 	if f.jacobian.W != nil {
-		f.moving.W = append(moved[len(at.X):], at.W[len(moved)-len(at.X):]...)
+		f.moving.W = f.moved[len(at.X):][:len(at.W)]
 	}
 	for j, step := range s.steps {
 		x := moved[j]

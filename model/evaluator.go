@@ -29,7 +29,7 @@ type Evaluator struct {
 	constraints []constraint
 	box         box.Box // of the states
 
-	batchAccess
+	batchAccess //nolint:unused // reached through sealed.Open
 }
 
 // Linearization is a function's value and derivatives at a point, with the

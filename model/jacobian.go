@@ -106,7 +106,7 @@ func (e *Evaluator) verify(f *function, at *Point) error {
 	first := 0
 	for k, vector := range [...]*[]float64{&f.moving.X, &f.moving.W, &f.moving.V} {
 		original, typical := *vector, [...][]float64{e.typical.x, e.typical.w, e.typical.v}[k]
-		*vector = append(f.moved[:0], original...)
+		*vector = f.moved[:copy(f.moved, original)]
 		for j := range min(len(original), f.slopes.Cols-first) {
 			if i, slope := f.wrongSlope(&f.moved[j], first+j, typical[j]); i >= 0 {
 				name := slices.Concat(e.layout.States, e.layout.Disturbances, e.layout.noises())[first+j]

@@ -131,11 +131,11 @@ type Function struct {
 	// Text optionally gives each equation as it should appear in messages.
 	Text []string
 
-	compiledFrom
+	compiledFrom //nolint:unused // reached through sealed.Open
 }
 
 // compiledFrom holds the expressions that Eval and Jacobian were compiled from, if any.
-type compiledFrom = sealed.Field[expr.Source]
+type compiledFrom = sealed.Field[expr.Source] //nolint:unused // reached through sealed.Open
 
 // Jacobian holds derivatives, with a row for each value of a function and a
 // column for each entry of Point.X, Point.W or Point.V. W is nil except for

@@ -14,7 +14,7 @@ import (
 
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/dense/linalg"
-	. "github.com/hindsight/hindsight/internal/expr" //nolint:revive,staticcheck // only an import cycle keeps these tests outside the package
+	. "github.com/hindsight/hindsight/internal/expr" //nolint:revive // only an import cycle keeps these tests outside the package
 	"github.com/hindsight/hindsight/internal/expr/bind"
 	"github.com/hindsight/hindsight/internal/expr/parse"
 	"github.com/hindsight/hindsight/model"

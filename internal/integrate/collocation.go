@@ -2,6 +2,7 @@ package integrate
 
 import (
 	"math"
+	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/mat"
@@ -66,7 +67,7 @@ func newCollocation(nodes ...float64) *collocation {
 // at node j has the slope Σⱼ Dᵢⱼ zⱼ at node i. One more row gives the slope at 0.
 func differentiationMatrix(nodes []float64) *mat.Dense {
 	s := len(nodes)
-	all, products := append(nodes[:s:s], 0), make([]float64, s+1)
+	all, products := slices.Concat(nodes, []float64{0}), make([]float64, s+1)
 	for i := range all {
 		products[i] = 1
 		for k := range all {

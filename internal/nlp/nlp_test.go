@@ -62,7 +62,8 @@ func TestASolveNeverEndsAboveItsStartingCost(t *testing.T) {
 				last := r.state(row - 1)[0]
 				surprise, variance = x-last/2-25*last/(1+last*last)-8*math.Cos(1.2*float64(row-1)), 10
 			}
-			start += (surprise*surprise/variance + math.Pow(sim.Samples[row].Y[0]-x*x/20, 2)) / 2
+			residual := sim.Samples[row].Y[0] - x*x/20
+			start += (surprise*surprise/variance + residual*residual) / 2
 		}
 		require.NoError(t, r.Record(r.problem).Linearize())
 		require.NoError(t, r.ExplainStates(r.problem.Stages))

@@ -28,7 +28,10 @@ func (m Mask) Has(lane int) bool { return m>>lane&1 != 0 }
 // All yields the lanes in order.
 func (m Mask) All() iter.Seq[int] {
 	return func(yield func(int) bool) {
-		for rest := uint8(m); rest != 0 && yield(bits.TrailingZeros8(rest)&(LaneCount-1)); rest &= rest - 1 {
+		for rest := uint8(m); rest != 0; rest &= rest - 1 {
+			if !yield(bits.TrailingZeros8(rest) & (LaneCount - 1)) {
+				return
+			}
 		}
 	}
 }

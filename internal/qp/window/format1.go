@@ -3,7 +3,10 @@ package window
 import (
 	"math"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/hindsight/hindsight/internal/checkpoint"
+	"github.com/hindsight/hindsight/internal/dense/linalg"
 )
 
 // readFormat1 reads the window of a checkpoint in format 1. It is frozen: the sizes here
@@ -16,7 +19,7 @@ import (
 //
 // A row's estimate is z and the multipliers. A nonlinear row has two more multipliers,
 // and then w and the last z that had a value. Its outputs are the state, the standard
-// deviations, and the state in the row's coordinates.
+// deviations, and the state in coordinates that are no longer the row's.
 func (w *Window) readFormat1(c *checkpoint.Codec, total int) {
 	s, n := w.size, w.size.States
 	stated, extra, rest := s.Width()+s.Terms, 0, 0
@@ -32,7 +35,6 @@ func (w *Window) readFormat1(c *checkpoint.Codec, total int) {
 		copy(r.Estimate[len(r.Z)+len(r.Multipliers):], estimate[stated+extra:])
 		copy(r.estimate, outputs)
 		copy(w.output.sd, outputs[n:])
-		copy(r.offset, outputs[2*n:])
 	})
 	c.Bool(&w.kept)
 	if !c.Require(!w.kept || w.quadratic && !w.losses && w.linked() && w.rule != None) || len(w.rows) == 0 {
@@ -41,6 +43,9 @@ func (w *Window) readFormat1(c *checkpoint.Codec, total int) {
 	}
 	if w.kept {
 		w.readFactors1(c)
+	}
+	for t := 0; w.kept && w.rule == Filter && c.Require(true) && t < len(w.rows); t++ {
+		w.kept = w.rows[t].recoverOffset()
 	}
 	if c.Require(true) && c.Require(w.Inspect(w.factor) == nil) {
 		w.output.root = w.latest.root.CopyTo(w.output.root.Mat)
@@ -84,4 +89,29 @@ func (w *Window) readFactors1(c *checkpoint.Codec) {
 		}
 	}
 	c.Finite(vector[:n])
+}
+
+// recoverOffset finds the coordinates of the row's output, and reports whether it could.
+func (r *row) recoverOffset() bool {
+	const tolerance = 1e-9 // in standard deviations
+	n, root := len(r.estimate), r.filtered.Root()
+	system, gap := mat.NewDense(n, n, nil), mat.NewVecDense(n, nil)
+	for j, sd := range r.sd {
+		if sd == 0 {
+			continue
+		}
+		gap.SetVec(j, (r.estimate[j]-r.filtered.Mean()[j])/sd)
+		for i := range n {
+			system.Set(j, i, root.At(i, j)/sd)
+		}
+	}
+	var svd mat.SVD
+	if !linalg.AllFinite(gap.RawVector().Data) || !svd.Factorize(system, mat.SVDThin) || svd.Rank(linalg.Cancellation) == 0 {
+		return false
+	}
+	offset := mat.NewVecDense(n, r.offset)
+	svd.SolveVecTo(offset, gap, svd.Rank(linalg.Cancellation))
+	var fitted mat.VecDense
+	fitted.MulVec(system, offset)
+	return mat.EqualApprox(&fitted, gap, tolerance)
 }
