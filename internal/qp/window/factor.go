@@ -18,8 +18,9 @@ import (
 // The Gaussian cost is ½|ξ|² of the newest row, plus ½|φ|² and ½|innovation|² of every
 // row. The newest row's link has only the terms, as functions of its own ξ.
 type link struct {
-	filtered       *value.Function // holds mean and U
-	sd, innovation []float64
+	filtered          *value.Function // holds mean and U
+	sd, innovation    []float64
+	innovationSquares float64
 
 	shift []float64
 	back  kernel.Mat
@@ -140,6 +141,7 @@ func (w *Window) join(r, next *row, trace *value.Trace) error {
 	}
 	back, fixed, swept := &trace.Link.Mat, &trace.Fixed, w.size.Terms+w.size.States
 	next.innovation = append(next.innovation[:0], trace.Innovation...)
+	next.innovationSquares = kernel.Dot(next.innovation, next.innovation)
 	r.successor = next.values[w.size.Terms:][:back.Rows]
 	copy(r.shift, trace.Shift)
 	r.back.Rows, r.forth.Cols = back.Rows, back.Rows+fixed.Rows

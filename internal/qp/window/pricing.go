@@ -8,35 +8,36 @@ import "math"
 // mostViolated returns the term outside the active set that is the most standard deviations
 // from agreeing with its multiplier; its row is nil if there is none.
 func (d *dualSolver) mostViolated(rows []*row) member {
-	choice, constraints := pricing{dualSolver: d}, d.builder.Constraints()
+	choice, constraints, soft, losses := pricing{dualSolver: d}, d.builder.Constraints(), d.soft, d.Terms > d.builder.Constraints()
 	d.violation = 0
 	for _, r := range rows {
 		values := r.values[:constraints]
-		low, high, multipliers := r.Low[:len(values)], r.High[:len(values)], r.dual[:len(values)]
-		for j, value := range values {
-			if value >= low[j] && value <= high[j] {
-				continue
-			}
-			s, excess := upperBound, value-high[j]
-			if value < low[j] {
-				s, excess = lowerBound, low[j]-value
-			}
-			if excess > d.violation && d.builder.Kinds[j].Hard() {
-				d.violation = excess
-			}
-			if multipliers[j] == 0 {
-				choice.consider(r, j, s)
-			}
+		for j := firstOutside(values, r.Low, r.High, 0); j < constraints; j = firstOutside(values, r.Low, r.High, j+1) {
+			choice.considerOutside(r, j)
 		}
-		if d.soft {
+		if soft {
 			choice.considerPenalised(r)
 		}
-		if d.Terms > constraints {
+		if losses {
 			choice.considerLosses(r)
 		}
 	}
 	d.residual = max(d.residual, choice.distance)
 	return choice.worst
+}
+
+// firstOutside returns the first index from a given one at which a value is not within its bounds.
+// On its own, the loop keeps all in registers.
+//
+//go:noinline
+func firstOutside(values, low, high []float64, from int) int {
+	low, high = low[:len(values)], high[:len(values)]
+	for j := uint(from); j < uint(len(values)); j++ {
+		if v := values[j]; !(v >= low[j] && v <= high[j]) {
+			return int(j)
+		}
+	}
+	return len(values)
 }
 
 // pricing is the search for that term.
@@ -51,6 +52,20 @@ func (p *pricing) consider(r *row, term int, s side) {
 	excess := math.Abs(m.gap())
 	if excess > 16*m.rounding+8*p.rounding*m.sd && excess/m.sd > p.distance && !p.active.has(r, term) {
 		p.worst, p.distance = m, excess/m.sd
+	}
+}
+
+// considerOutside takes in a constraint that does not hold.
+func (p *pricing) considerOutside(r *row, j int) {
+	s, excess := upperBound, r.values[j]-r.High[j]
+	if r.values[j] < r.Low[j] {
+		s, excess = lowerBound, r.Low[j]-r.values[j]
+	}
+	if excess > p.violation && p.builder.Kinds[j].Hard() {
+		p.violation = excess
+	}
+	if r.dual[j] == 0 {
+		p.consider(r, j, s)
 	}
 }
 

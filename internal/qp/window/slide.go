@@ -166,6 +166,7 @@ func (w *Window) Replay(solve func() error) error {
 	if w.rule != Filter || from == len(all)-1 {
 		return nil
 	}
+	w.saveOwn()
 	for t := from; ; t++ {
 		w.rows = all[:t+1]
 		clear(all[t].Multipliers)

@@ -131,9 +131,7 @@ func (w *Window) cost() float64 {
 	first, newest, n := w.rows[0], w.newest(), w.size.States
 	squares := kernel.Dot(newest.coordinates, newest.coordinates)
 	for _, r := range w.rows[1:] {
-		for _, v := range r.innovation {
-			squares += v * v
-		}
+		squares += r.innovationSquares
 	}
 	if !w.shifted() {
 		return first.priorCost + squares/2
@@ -142,9 +140,11 @@ func (w *Window) cost() float64 {
 		squares += shift * (shift - 2*first.coordinates[i])
 	}
 	for _, r := range w.rows[:len(w.rows)-1] {
+		own := 0.0 // so that the rows' sums overlap in the processor
 		for _, v := range r.successor[n:] {
-			squares += v * v
+			own += v * v
 		}
+		squares += own
 	}
 	cost := first.priorCost + squares/2
 	for t := 0; (w.losses || w.dual.soft) && t < len(w.rows); t++ {

@@ -1,6 +1,10 @@
 package window
 
-import "github.com/hindsight/hindsight/internal/dense/kernel"
+import (
+	"math"
+
+	"github.com/hindsight/hindsight/internal/dense/kernel"
+)
 
 // Multipliers act as linear costs μ·c, so their effect on every row is one pass of
 // products forward through the links and one back: a sweep.
@@ -20,11 +24,24 @@ func (r *row) loading(term int) []float64 {
 
 // addMultipliers adds the effect of r's own multipliers on the leading columns of forth.
 func (r *row) addMultipliers(dst []float64) {
-	for j, multiplier := range r.dual {
-		if multiplier != 0 {
-			kernel.Axpy(dst, -multiplier, r.forth.Data[j*r.forth.Stride:][:len(dst)])
+	for j := firstNonzero(r.dual, 0); j < len(r.dual); j = firstNonzero(r.dual, j+1) {
+		kernel.Axpy(dst, -r.dual[j], r.forth.Data[j*r.forth.Stride:][:len(dst)])
+	}
+}
+
+// firstNonzero returns the first index from a given one at which a value is not zero. Most
+// are, so it looks at four at a time.
+func firstNonzero(values []float64, from int) int {
+	bits := math.Float64bits
+	for ; from+4 <= len(values); from += 4 {
+		if v := (*[4]float64)(values[from:]); bits(v[0])|bits(v[1])|bits(v[2])|bits(v[3]) != 0 {
+			break
 		}
 	}
+	for from < len(values) && values[from] == 0 {
+		from++
+	}
+	return from
 }
 
 // sweep finds c and ξ for the present multipliers, from the first row on or from the

@@ -39,6 +39,7 @@ type Window struct {
 
 	state
 	before   state
+	savedOwn bool
 	accuracy []float64 // the builder's, as it was before
 	pool     []*row    // rows that are not in use
 	// inserted is the place of the row that this change has added, or −1.
@@ -244,8 +245,11 @@ func (w *Window) save() {
 	w.before.set(&w.state)
 	w.inserted = -1
 	for _, r := range w.rows {
-		n := copy(r.saved, r.Estimate)
-		copy(r.saved[n:], r.own)
+		copy(r.saved, r.Estimate)
+	}
+	w.savedOwn = false
+	if w.losses {
+		w.saveOwn()
 	}
 	if w.kept {
 		w.saved.set(w.dual.active)
@@ -255,6 +259,15 @@ func (w *Window) save() {
 	}
 }
 
+// saveOwn saves the rest of the rows, which only a loss or a replay changes.
+func (w *Window) saveOwn() {
+	for i := 0; !w.savedOwn && i < len(w.before.rows); i++ {
+		r := w.before.rows[i]
+		copy(r.saved[len(r.Estimate):], r.own)
+	}
+	w.savedOwn = true
+}
+
 // rollback undoes a change. Stages and factors are functions of what is saved, so
 // building them again gives the same bits. It calls none of the system's functions.
 func (w *Window) rollback() {
@@ -262,7 +275,9 @@ func (w *Window) rollback() {
 	w.prepared = math.NaN()
 	for t, r := range w.rows {
 		n := copy(r.Estimate, r.saved)
-		copy(r.own, r.saved[n:])
+		if w.savedOwn {
+			copy(r.own, r.saved[n:])
+		}
 		r.Forget()
 		w.setInterval(t)
 	}
@@ -285,7 +300,8 @@ func (w *Window) commit() {
 	if old := w.before.left; old != w.left && old != nil {
 		w.pool = append(w.pool, old)
 	}
-	w.output.root = w.latest.root.CopyTo(w.output.root.Mat)
+	w.output.root.Rows, w.output.root.Diffuse = w.latest.root.Rows, w.latest.root.Diffuse
+	w.output.root.Copy(&w.latest.root.Mat)
 	copy(w.output.sd, w.latest.sd)
 }
 
