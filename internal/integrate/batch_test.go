@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 )
@@ -56,4 +57,39 @@ func TestAMassMatrixMayBeSingular(t *testing.T) {
 	require.NoError(t, newSingleFor(Equation{States: 2, Mass: []float64{2, 0, 0, 0}}).Integrate(sys, x, sens, 0, 1))
 	assert.InDeltaSlice(t, []float64{3. / 4, 9. / 16}, x, 1e-8)
 	assert.InDeltaSlice(t, []float64{1. / 16, 0, 3. / 32, 0}, sens, 1e-6)
+}
+
+// The system is large enough to be differentiated by columns, and has modes of every speed.
+func TestDiffusionMatchesTheMatrixExponentialInFewSteps(t *testing.T) {
+	const n = 20
+	a := mat.NewDense(n, n, nil)
+	for i := range n {
+		a.Set(i, i, -2000)
+		a.Set(i, max(i-1, 0), a.At(i, max(i-1, 0))+1000)
+		a.Set(i, min(i+1, n-1), a.At(i, min(i+1, n-1))+1000)
+	}
+	in := newSingleFor(Equation{States: n, Smooth: true})
+	in.batched.system = linear(n, a.RawMatrix().Data...)
+	for l := range 3 {
+		for i := range n {
+			in.X[i][l] = irregular(i + l)
+		}
+		in.Length[l] = math.Pow10(l - 2)
+	}
+	require.Zero(t, in.Integrator.Integrate(in.batched, kernel.FirstLanes(3), true))
+	for l := range 3 {
+		var scaled, transition mat.Dense
+		scaled.Scale(in.Length[l], a)
+		transition.Exp(&scaled)
+		start := mat.NewVecDense(n, nil)
+		for i := range n {
+			start.SetVec(i, irregular(i+l))
+		}
+		var want mat.VecDense
+		want.MulVec(&transition, start)
+		assertClose(t, want.RawVector().Data, gather(make([]float64, n), in.X, l), 1e-8, 0)
+		assertClose(t, transition.RawMatrix().Data, gather(make([]float64, n*n), in.Sensitivity(), l), 1e-7, 1)
+		assert.True(t, in.Plans[l].Stiff)
+		assert.Less(t, in.control.each[l].attempts, 16)
+	}
 }

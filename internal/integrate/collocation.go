@@ -21,6 +21,8 @@ type collocation struct {
 	t, inverse  *mat.Dense
 	// startSlope gives the polynomial's slope at the start from w.
 	startSlope []float64
+	// residues is T⁻¹D1, for the stability function R(Z) = T's last row × (Λ − Z)⁻¹ residues.
+	residues []float64
 }
 
 // The nodes are the zeros of the (s − 1)-th derivative of c^(s−1) (c − 1)^s.
@@ -59,7 +61,10 @@ func newCollocation(nodes ...float64) *collocation {
 	_ = c.inverse.Inverse(c.t) // distinct eigenvalues have independent vectors
 	var start mat.VecDense
 	start.MulVec(c.t.T(), slopes.RowView(s))
-	c.startSlope = start.RawVector().Data
+	var sums, residues mat.VecDense
+	sums.MulVec(slopes.Slice(0, s, 0, s), mat.NewVecDense(s, slices.Repeat([]float64{1}, s)))
+	residues.MulVec(c.inverse, &sums)
+	c.startSlope, c.residues = start.RawVector().Data, residues.RawVector().Data
 	return c
 }
 

@@ -7,9 +7,7 @@ import (
 )
 
 const (
-	// Newton's method stops once its own error is this share of the error allowed.
-	newtonTolerance = 0.03
-	maxNewton       = 12
+	maxNewton = 12
 	// An error is followed through this many later steps at most.
 	maxDamping = 8
 )
@@ -27,7 +25,7 @@ type implicit struct {
 
 	toStage                                []kernel.Sparse
 	toResiduals, toCorrected, toNext, mass kernel.Sparse
-	toError, toDamped                      kernel.Sparse
+	toError, toResidues, toDamped          kernel.Sparse
 
 	factors []*lu
 	matrix  []complex128
@@ -38,6 +36,7 @@ type implicit struct {
 	iterations [kernel.LaneCount]int
 
 	state, probe, sensitivity *blocks
+	columns                   *columns  // in place of sensitivity, for a large system
 	jacobians                 [][]lanes // at each stage
 }
 
@@ -104,7 +103,11 @@ func (r *implicit) compile() {
 		r.toError.Term(r.constant(-v), r.massive+k)
 	}
 	r.toDamped.Row(r.residuals)
-	r.toDamped.Term(r.constant(real(r.eigenvalues[0])), blockError)
+	for k, v := range r.t.RawRowView(s - 1) {
+		r.toResidues.Row(r.residuals + k)
+		r.toResidues.Term(r.constant(r.residues[k]), blockError)
+		r.toDamped.Term(r.constant(v), r.corrections+k)
+	}
 }
 
 func (r *implicit) power() float64 { return float64(len(r.nodes) + 1) }
@@ -162,6 +165,11 @@ func (r *implicit) applyMass(b *blocks, selected mask) {
 func (r *implicit) correct(b *blocks, selected mask) {
 	r.applyMass(b, selected)
 	r.combine(b, &r.toResiduals, selected)
+	r.solve(b, selected)
+}
+
+// solve applies (Λ M − hJ)⁻¹ to the residuals.
+func (r *implicit) solve(b *blocks, selected mask) {
 	for k, f := range r.factors {
 		first := max(2*k-1, 0)
 		f.solve(b.from(r.corrections+first), b.from(r.residuals+first), b.width, selected)
@@ -185,6 +193,12 @@ func (r *implicit) apply(b *blocks, iterating, all mask) {
 // of a relaxation oscillator, and unlike the method's error this one would not.
 func (r *implicit) iterate(b *blocks, selected mask) (converged mask) {
 	const rounding, stagnation = 1e-14, 1e-6
+	// The share of the error allowed that Newton's method may leave. A step of high order ends
+	// well within that error, and the share then decides how smooth the result is.
+	newtonTolerance := 0.03
+	if r.collocation == radau9() {
+		newtonTolerance = 0.01
+	}
 	var previous lanes
 	iterating := selected
 	for iteration := 1; iteration <= maxNewton && iterating != 0; iteration++ {
@@ -252,28 +266,48 @@ func (r *implicit) ratio(b *blocks, err []lanes, probeShare float64, selected ma
 // estimate returns the ratio for the error (λM − hJ)⁻¹ (h f − M × the polynomial's
 // slope), with both at the start and λ the real eigenvalue.
 //
-// In a stiff mode that is the size of the transient that the step begins with. Each
-// later step damps it by about (I − hJ/λ)⁻¹, and only what would reach the end of the
-// interval counts. A fast decay then need not be resolved.
+// In a stiff mode that is the size of the transient that the step begins with. Each later
+// step multiplies it by the stability function R(hJ), and only what would reach the end of
+// the interval counts. A fast decay then need not be resolved.
 func (r *implicit) estimate(b *blocks, selected mask) lanes {
+	const harmless, worthwhile = 0.1, 0.7
 	r.applyMass(b, selected)
 	r.combine(b, &r.toError, selected)
 	r.factors[0].solve(b.at(blockError), b.at(r.residuals), 1, selected)
-	damped := selected & r.decaying
+	ratio, damped := r.errorRatio(b, selected), selected&r.decaying
 	for later := 1; later <= maxDamping; later++ {
 		for l := range damped.All() {
-			if r.in.control.each[l].remaining == later {
+			if r.in.control.each[l].remaining == later || ratio[l] < harmless {
 				damped &^= 1 << l
 			}
 		}
 		if damped == 0 {
 			break
 		}
+		r.combine(b, &r.toResidues, damped)
+		r.solve(b, damped)
 		r.combine(b, &r.toDamped, damped)
-		r.factors[0].solve(b.at(r.corrections), b.at(r.residuals), 1, damped)
-		kernel.CopyLanes(b.at(blockError), b.at(r.corrections), damped)
+		kernel.CopyLanes(b.at(blockError), b.at(r.residuals), damped)
+		next := r.errorRatio(b, damped)
+		for l := range damped.All() {
+			if !(next[l] < worthwhile*ratio[l]) {
+				damped &^= 1 << l
+			}
+			ratio[l] = next[l]
+		}
 	}
-	return r.ratio(b, b.at(blockError), r.in.Derivatives, selected)
+	return ratio
+}
+
+// errorRatio judges the estimate. That is of order s + 1 and the result of order 2s, so for a
+// smooth equation the method of high order is far more accurate than it says.
+func (r *implicit) errorRatio(b *blocks, selected mask) lanes {
+	const pessimism = 30
+	ratio := r.ratio(b, b.at(blockError), r.in.Derivatives, selected)
+	for l := 0; r.in.Smooth && r.collocation == radau9() && l < len(ratio); l++ {
+		ratio[l] /= pessimism
+	}
+	return ratio
 }
 
 func (r *implicit) attempt(tried mask) lanes {
@@ -290,13 +324,23 @@ func (r *implicit) attempt(tried mask) lanes {
 	return ratio
 }
 
+func (r *implicit) reserveDerivatives() {
+	in := r.in
+	r.probe = newBlocks(r.state.count, in.States, in.Constants, 1)
+	for i := range r.jacobians {
+		r.jacobians[i] = make([]lanes, len(in.jacobian))
+	}
+	if in.cols() >= byColumnsFrom {
+		r.columns = newColumns(r)
+	} else {
+		r.sensitivity = newSensitivityBlocks(r.state.count, in.States, in.Constants)
+	}
+}
+
 func (r *implicit) attemptProbe(selected mask) (ratio lanes, next []lanes) {
 	in, x, valid := r.in, r.state, selected
 	if r.probe == nil {
-		r.probe, r.sensitivity = newBlocks(x.count, in.States, in.Constants, 1), newSensitivityBlocks(x.count, in.States, in.Constants)
-		for i := range r.jacobians {
-			r.jacobians[i] = make([]lanes, len(in.jacobian))
-		}
+		r.reserveDerivatives()
 	}
 	for i, node := range r.nodes {
 		r.combine(x, &r.toStage[i], valid)
@@ -315,6 +359,9 @@ func (r *implicit) attemptProbe(selected mask) (ratio lanes, next []lanes) {
 
 // differentiate takes as many iterations as the probe did.
 func (r *implicit) differentiate(selected mask) []lanes {
+	if r.columns != nil {
+		return r.columns.differentiate(r, selected)
+	}
 	b := r.sensitivity
 	r.start(b, r.in.sensitivity)
 	for iteration, iterating := 1, selected; iterating != 0; iteration++ {

@@ -170,3 +170,23 @@ func (f *lu) solve(dst, b []lanes, width int, selected mask) {
 	f.diagonal.Mul(dst, f.entries, b, width, selected)
 	f.upper.Mul(dst, f.entries, dst, width, selected)
 }
+
+// broadcast gives every lane of f the factors in one lane of from.
+func (f *lu) broadcast(from *lu, l int) {
+	for at, has := range from.has {
+		if !has {
+			continue
+		}
+		f.has[at], f.current = true, f.current && f.has[at]
+		for slot := f.slot(0, at); slot < f.slot(0, at+1); slot++ {
+			f.entries[slot] = kernel.Broadcast(from.entries[slot][l])
+		}
+	}
+	f.exchanged = 0
+	if from.exchanged.Has(l) {
+		f.exchanged = kernel.FirstLanes(kernel.LaneCount)
+		for each := range f.pivots {
+			copy(f.pivots[each], from.pivots[l])
+		}
+	}
+}

@@ -19,8 +19,9 @@ type progress struct {
 	// that it was taken as the subproblem gave it.
 	length, share float64
 	plain         bool
+	// contraction is the ratio of that length to the one before, or zero if it says nothing.
 	// remaining estimates the distance to the minimiser.
-	remaining float64
+	contraction, remaining float64
 	// resolution is the length of a step that rounding alone can make.
 	resolution float64
 	// best is the point of least merit, and idle counts the iterations since it last gained
@@ -130,8 +131,9 @@ func (s *Solver) solveSubproblem(p *progress, opts Options, mayRelax bool) (qp.R
 // equation may have a corner or an infinite slope. It reports whether any are.
 func (s *Solver) activateBounds() (active bool) {
 	b := s.builder
+	hard := func(term int) bool { return b.Kinds[term].Hard() }
 	for t := 0; len(b.StateBox) > 0 && !b.Linear && t < len(s.problem.Stages); t++ {
-		if b.StateBox.Activate(b.State(s.z(s.target, t)), s.problem.Stages[t].Multipliers) {
+		if b.StateBox.Activate(b.State(s.z(s.target, t)), s.problem.Stages[t].Multipliers, hard) {
 			active = true
 		}
 	}
@@ -153,16 +155,18 @@ func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) error {
 	}
 	p.iterations++
 	before := p.length
-	p.length = max(s.standardise(s.anderson.push(s.target), s.target), s.largestMove())
-	p.remaining = remainingError(p.length, before, p.plain)
+	p.length = s.standardise(s.anderson.push(s.target), s.target)
+	p.estimateRemaining(before)
 	s.anderson.record(p.length)
-	if !first && !s.curvature.active && s.search.relaxed == 0 && m.now.feasible() && p.length+p.remaining <= needless*s.tolerance {
-		p.share, p.remaining = 0, p.length+p.remaining
+	// The step's length leaves out the defects that it mends, which can add up along the rows.
+	distance := p.length + p.remaining + math.Sqrt(float64(len(s.problem.Stages))*m.now.certain)
+	if !first && !s.curvature.active && s.search.relaxed == 0 && m.now.feasible() && distance <= needless*s.tolerance {
+		p.share, p.remaining = 0, distance
 		s.scatter(s.here)
 		return nil
 	}
 
-	target := s.evaluate(s.target)
+	target := s.evaluateTarget(sub.Status)
 	if first {
 		p.resolution = s.resolution(sub.Rounding)
 	}
@@ -181,7 +185,7 @@ func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) error {
 	p.share, p.unavoidable, p.plain = share, target.worst, how == fullStep && !unconditional && !s.curvature.active
 	if how == shortened {
 		p.length = s.search.length
-		p.remaining = remainingError(p.length, before, false)
+		p.estimateRemaining(before)
 	}
 	p.idle++
 	if m.of(m.now) < m.of(p.best)-s.negligible() {
@@ -193,21 +197,30 @@ func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) error {
 	return nil
 }
 
-// remainingError estimates the distance to the minimiser after a step. If the steps shrink
-// by the factor θ, the rest of them add up to θ/(1−θ) times this one (Deuflhard, Newton
-// Methods for Nonlinear Problems, 2.1). A slow mode does not show in the first steps, hence
-// the margin and the least factor.
-func remainingError(length, before float64, plain bool) float64 {
+// estimateRemaining estimates the distance to the minimiser after a step, given the length of
+// the one before. If the steps shrink by the factor θ, the rest of them add up to θ/(1−θ) times
+// this one (Deuflhard, Newton Methods for Nonlinear Problems, 2004). A slow mode does not show
+// in the first steps, hence the margin, and the least factor until θ has been seen twice.
+func (p *progress) estimateRemaining(before float64) {
 	const margin, least, unknown = 10, 0.5, 10
-	if theta := length / before; plain && theta < 1 {
-		return length * min(max(margin*theta/(1-theta), least), unknown)
+	earlier := p.contraction
+	p.contraction, p.remaining = 0, unknown*p.length
+	if !p.plain || !(p.length < before) {
+		return
 	}
-	return length * unknown
+	p.contraction = p.length / before
+	theta := max(p.contraction, earlier)
+	factor := margin * theta / (1 - theta)
+	if earlier == 0 {
+		factor = max(factor, least)
+	}
+	p.remaining = min(factor, unknown) * p.length
 }
 
-// small reports whether the last step leaves no more error than iteration is allowed.
+// small reports whether the last step leaves no more error than iteration is allowed. Where
+// the equations bend sharply the steps are no guide to that, and must all but vanish.
 func (s *Solver) small(p *progress) bool {
-	return p.remaining <= (1-integrationShare)*s.tolerance || p.length <= max(p.resolution, min(s.tolerance, defaultTolerance))
+	return p.remaining <= (1-integrationShare)*s.tolerance && !s.curvature.active || p.length <= max(p.resolution, min(s.tolerance, defaultTolerance))
 }
 
 // converged also accepts a minimum at which the steps cannot shrink further: the merit no
@@ -228,8 +241,7 @@ func (s *Solver) negligible() float64 { return 1e-9 + 16*s.merit.rounding() }
 func (s *Solver) stepInRealTime(p *progress) error {
 	const toBoundary, halvings = 0.9, 30
 	onBound := s.activateBounds()
-	s.scatter(s.target)
-	s.merit.now = evaluation{cost: s.qp.Cost(s.problem, s.target[:s.problem.Root.Rows])}
+	s.merit.now = s.evaluateCost(s.target)
 	p.iterations, p.share, p.length = 1, 1, s.standardise(s.anderson.push(s.target), s.target)
 	p.remaining = p.length
 	if !onBound {
@@ -271,21 +283,6 @@ func (s *Solver) standardise(dst, to []float64) float64 {
 		}
 	}
 	return math.Sqrt(kernel.Dot(dst, dst))
-}
-
-// largestMove returns that of any state in the step to the target, in its least standard
-// deviation. It sees the part of a step that only mends the dynamics.
-func (s *Solver) largestMove() (largest float64) {
-	b := s.builder
-	for t := range s.problem.Stages {
-		here, target := b.State(s.z(s.here, t)), b.State(s.z(s.target, t))
-		for j, by := range s.scales.z[b.Noises:] {
-			if move := math.Abs(target[j] - here[j]); move > largest*by.unit {
-				largest = move / by.unit
-			}
-		}
-	}
-	return largest
 }
 
 func (s *Solver) result(p *progress, status model.Status) Result {

@@ -6,6 +6,7 @@ import (
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/dense/linalg"
 	"github.com/hindsight/hindsight/internal/stage"
+	"github.com/hindsight/hindsight/model"
 )
 
 // leastPenalty is not zero, which would pass any step along which a diffuse prior has no cost.
@@ -105,6 +106,21 @@ func (s *Solver) evaluate(point []float64) evaluation {
 		}
 	}
 	return e
+}
+
+// evaluateCost is evaluate for a point that has no defects.
+func (s *Solver) evaluateCost(point []float64) evaluation {
+	s.scatter(point)
+	return evaluation{cost: s.qp.Cost(s.problem, point[:s.problem.Root.Rows])}
+}
+
+// evaluateTarget judges the solution of the subproblem. Its defects matter if it was cut short
+// or relaxed, or if they are those of the problem itself.
+func (s *Solver) evaluateTarget(status model.Status) evaluation {
+	if status == model.Optimal && !s.builder.Linear {
+		return s.evaluateCost(s.target)
+	}
+	return s.evaluate(s.target)
 }
 
 func (s *Solver) includeConstraints(e *evaluation, t int, st *stage.Stage) {

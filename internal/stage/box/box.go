@@ -49,13 +49,14 @@ func (b Box) OnEdge(values []float64, i int) bool {
 }
 
 // Activate puts each entry exactly on the bound that its constraint's multiplier shows to
-// be active, and reports whether any is.
-func (b Box) Activate(values, multipliers []float64) (active bool) {
+// be active, and reports whether any is. It passes over those that a solver has made soft.
+func (b Box) Activate(values, multipliers []float64, hard func(term int) bool) (active bool) {
 	for _, each := range b {
 		switch slope := each.weight * multipliers[each.term]; {
+		case slope == 0 || !hard(each.term):
 		case slope > 0:
 			values[each.index], active = each.high, true
-		case slope < 0:
+		default:
 			values[each.index], active = each.low, true
 		}
 	}
