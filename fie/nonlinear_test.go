@@ -43,6 +43,15 @@ func TestTheToleranceHoldsOnEveryNonlinearCase(t *testing.T) {
 	}
 }
 
+func TestTheDefaultToleranceHoldsThoughTheStartIsRough(t *testing.T) {
+	sys, samples := fixture.System(t, fixture.Families["nonlinear"]), fixture.CartData(30)
+	for rows := 1; rows <= len(samples); rows++ {
+		exact, err := fie.Solve(t.Context(), sys, samples[:rows], fie.Options{Tolerance: 1e-11})
+		require.NoError(t, err)
+		assert.Less(t, distance(solve(t, sys, samples[:rows]).States, exact, 0), 1e-7, rows)
+	}
+}
+
 func TestALinearSystemGivenAsFunctionsHasTheLinearAnswer(t *testing.T) {
 	linear, samples := fixture.System(t, cart+"constraints: [-1.5 <= p <= 1.5, a >= -1]\nloss: {y: {huber: 1}}"), wave(150)
 	functions := *linear

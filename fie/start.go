@@ -38,7 +38,7 @@ func startFromWindows(b *stage.Builder, solver *nlp.Solver, quadratic *qp.Solver
 		firstTolerance, laterTolerance = 1e-3, 0.3
 		steps                          = 30
 	)
-	opts := nlp.Options{Relax: true, MaxSteps: steps, Budget: budget}
+	opts := nlp.Options{Relax: true, Continued: true, MaxSteps: steps, Budget: budget}
 	solver.SetTolerance(firstTolerance)
 	window := whole
 	window.Stages = whole.Stages[:0]
@@ -60,6 +60,9 @@ func startFromWindows(b *stage.Builder, solver *nlp.Solver, quadratic *qp.Solver
 		if err != nil {
 			return err
 		}
+	}
+	for _, st := range whole.Stages {
+		st.SetEstimate(st.Z) // a linearisation that the windows have kept is too rough for the whole
 	}
 	return nil
 }

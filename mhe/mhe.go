@@ -116,7 +116,7 @@ func (e *Estimator) insert(s model.Sample) error {
 // solve solves the window, and records the newest row's estimate.
 func (e *Estimator) solve() (err error) {
 	const verifiedRows = 2 // the newest, and the one whose dynamics are new
-	opts := nlp.Options{Relax: e.opts.Relax, RealTime: e.opts.RealTime, Budget: &e.budget, Verified: verifiedRows}
+	opts := nlp.Options{Relax: e.opts.Relax, RealTime: e.opts.RealTime, Continued: true, Budget: &e.budget, Verified: verifiedRows}
 	e.result, err = e.solver.Solve(e.window, opts)
 	if err == nil && e.result.Status == model.Optimal && e.report.Rows <= e.opts.Horizon {
 		e.result, err = e.solver.Multistart(e.window, opts, e.result)

@@ -93,3 +93,16 @@ func TestAJacobianThatIsWrongByAFactorIsRefused(t *testing.T) {
 		require.ErrorContains(t, err, "its Jacobian is wrong")
 	}
 }
+
+// With a tolerance, real-time iteration renews only the stages that have moved.
+func TestKeptLinearisationsAddLessThanTheToleranceToARealTimeStep(t *testing.T) {
+	folders, err := filepath.Glob("../testdata/workloads/*")
+	require.NoError(t, err)
+	for _, folder := range folders {
+		sys, samples := fixture.Folder(t, folder)
+		samples = samples[:80]
+		exact := run(t, start(t, sys, mhe.Options{RealTime: true}), samples)
+		got := run(t, start(t, sys, mhe.Options{RealTime: true, Tolerance: 0.01}), samples)
+		assert.Less(t, distance(exact, got), 0.01, folder)
+	}
+}

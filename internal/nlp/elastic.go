@@ -29,9 +29,11 @@ const (
 var errElastic = errors.New("the subproblem calls for elastic mode")
 
 func (s *Solver) needsElastic(sub qp.Result) bool {
-	curved := func(kind stage.Term) bool { return kind.Hard() && !kind.Affine }
-	return sub.LargestMultiplier > unboundedMultiplier ||
-		sub.Status == model.Relaxed && slices.ContainsFunc(s.builder.Kinds[:s.builder.Constraints()], curved)
+	return sub.LargestMultiplier > unboundedMultiplier || sub.Status == model.Relaxed && s.hasCurvedConstraints()
+}
+
+func (s *Solver) hasCurvedConstraints() bool {
+	return slices.ContainsFunc(s.builder.Kinds[:s.builder.Constraints()], func(kind stage.Term) bool { return kind.Hard() && !kind.Affine })
 }
 
 func (s *Solver) solveElastic(opts Options) (Result, error) {
@@ -57,7 +59,7 @@ func (s *Solver) solveElastic(opts Options) (Result, error) {
 	}
 	defer soften(math.Inf(1))
 
-	opts.RealTime = false
+	opts.RealTime, opts.Continued = false, false
 	for penalty := firstElastic; ; penalty *= 10 {
 		soften(penalty)
 		for _, st := range s.problem.Stages {

@@ -6,7 +6,6 @@ import (
 
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/qp"
-	"github.com/hindsight/hindsight/internal/stage"
 	"github.com/hindsight/hindsight/model"
 )
 
@@ -83,7 +82,7 @@ func (s *Solver) iterate(p *progress, opts Options, mayRelax bool) (Result, erro
 			}
 			return s.result(p, status), err
 		}
-		if err := s.step(p, sub, opts.Cold && p.iterations == 0); err != nil {
+		if err := s.step(p, sub, opts); err != nil {
 			return Result{}, err
 		}
 		s.trace(p, opts.Budget.Inner-inner)
@@ -140,13 +139,12 @@ func (s *Solver) activateBounds() (active bool) {
 	return active
 }
 
-// step moves here toward the target, and builds the stages there. A step that is well
-// within the tolerance is left out, which saves building them.
-func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) error {
-	const needless = 0.2
+// step moves here toward the target, and builds the stages there.
+func (s *Solver) step(p *progress, sub qp.Result, opts Options) error {
 	m, first := &s.merit, p.iterations == 0
+	unconditional, onBound := first && opts.Cold, false
 	if sub.Status == model.Optimal {
-		s.activateBounds()
+		onBound = s.activateBounds()
 	}
 	if first {
 		s.setScales()
@@ -158,11 +156,8 @@ func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) error {
 	p.length = s.standardise(s.anderson.push(s.target), s.target)
 	p.estimateRemaining(before)
 	s.anderson.record(p.length)
-	// The step's length leaves out the defects that it mends, which can add up along the rows.
-	distance := p.length + p.remaining + math.Sqrt(float64(len(s.problem.Stages))*m.now.certain)
-	if !first && !s.curvature.active && s.search.relaxed == 0 && m.now.feasible() && distance <= needless*s.tolerance {
-		p.share, p.remaining = 0, distance
-		s.scatter(s.here)
+	if !first && opts.Continued && sub.Status == model.Optimal && s.canFinishUntried(p, onBound) {
+		s.finishUntried(p)
 		return nil
 	}
 
@@ -200,9 +195,9 @@ func (s *Solver) step(p *progress, sub qp.Result, unconditional bool) error {
 // estimateRemaining estimates the distance to the minimiser after a step, given the length of
 // the one before. If the steps shrink by the factor θ, the rest of them add up to θ/(1−θ) times
 // this one (Deuflhard, Newton Methods for Nonlinear Problems, 2004). A slow mode does not show
-// in the first steps, hence the margin, and the least factor until θ has been seen twice.
+// in the first steps, hence the margins, and the least factor until θ has been seen twice.
 func (p *progress) estimateRemaining(before float64) {
-	const margin, least, unknown = 10, 0.5, 10
+	const firstMargin, laterMargin, least, unknown = 10, 3, 0.5, 10
 	earlier := p.contraction
 	p.contraction, p.remaining = 0, unknown*p.length
 	if !p.plain || !(p.length < before) {
@@ -210,9 +205,9 @@ func (p *progress) estimateRemaining(before float64) {
 	}
 	p.contraction = p.length / before
 	theta := max(p.contraction, earlier)
-	factor := margin * theta / (1 - theta)
+	factor := laterMargin * theta / (1 - theta)
 	if earlier == 0 {
-		factor = max(factor, least)
+		factor = max(firstMargin*theta/(1-theta), least)
 	}
 	p.remaining = min(factor, unknown) * p.length
 }
@@ -235,28 +230,6 @@ func (s *Solver) converged(p *progress) bool {
 // negligible returns the largest change in the merit that is no gain: the cost of moving
 // 5e-5 standard deviations, plus the last digits of a large cost.
 func (s *Solver) negligible() float64 { return 1e-9 + 16*s.merit.rounding() }
-
-// stepInRealTime takes the full step untried. On a bound an equation may have no value, as
-// a logarithm has none at zero, and then the step is shortened until it has.
-func (s *Solver) stepInRealTime(p *progress) error {
-	const toBoundary, halvings = 0.9, 30
-	onBound := s.activateBounds()
-	s.merit.now = s.evaluateCost(s.target)
-	p.iterations, p.share, p.length = 1, 1, s.standardise(s.anderson.push(s.target), s.target)
-	p.remaining = p.length
-	if !onBound {
-		s.setEstimates(s.target)
-		return nil
-	}
-	for tries := 0; ; tries++ {
-		s.interpolate(s.here, s.target, p.share)
-		err := s.moveTo(s.trial)
-		if !stage.OutsideDomain(err) || tries == halvings {
-			return err
-		}
-		p.share = toBoundary / float64(int(1)<<tries)
-	}
-}
 
 // standardise stores the step from here to a point in standard deviations: what it does
 // to the prior's coordinates, and to each e and each residual. It returns its length. Where the

@@ -28,6 +28,9 @@ type Options struct {
 	// RealTime takes one full step (Diehl, Bock and Schlöder, 2005). Only a conflict in the
 	// linearised constraints makes it go on, to confirm that.
 	RealTime bool
+	// Continued says that another solve will start from this one. A stage that the last step
+	// hardly moves then keeps its linearisation.
+	Continued bool
 	// MaxSteps, if positive, interrupts a solve that has not converged after so many.
 	MaxSteps int
 	// Verified is the number of last stages at which a solve checks the system's
@@ -68,7 +71,9 @@ type Solver struct {
 	anderson                   anderson
 	curvature                  curvature
 	projector                  projector
-	scratch                    []float64
+	// retuned says that the integrator's accuracy has changed since the stages were built.
+	retuned bool
+	scratch []float64
 }
 
 // New returns a solver for the stages that b builds, with a tolerance as in
@@ -157,7 +162,8 @@ func (s *Solver) begin(sub Subproblem, opts Options) (err error) {
 		return err
 	}
 	s.scales.measureNoise(s.builder.Size, s.problem.Stages)
-	if tightened := s.setAccuracy(); tightened && !opts.RealTime {
+	tightened := s.setAccuracy()
+	if tightened && !opts.RealTime {
 		if err := s.moveTo(s.here); err != nil {
 			return err
 		}
@@ -200,6 +206,7 @@ func (s *Solver) setEstimates(point []float64) {
 // moveTo builds the stages at a point. It may move the point into the states' bounds.
 func (s *Solver) moveTo(point []float64) error {
 	s.setEstimates(point)
+	s.retuned = false
 	err := s.sub.Linearize()
 	for t, st := range s.problem.Stages {
 		copy(s.z(point, t), st.Z)

@@ -49,20 +49,29 @@ func newAccuracy(b *stage.Builder) *integrate.Accuracy {
 }
 
 // setAccuracy holds the integrator to its share of the tolerance, and reports whether that
-// is much less than it was. An error in one interval acts as a disturbance, so it is judged
-// against the noise. Without noise the errors of all the rows add up.
+// is much less than it was. A small change is not made, so that linearisations stay valid.
 func (s *Solver) setAccuracy() (tightened bool) {
-	a, rows := s.builder.Accuracy, float64(len(s.problem.Stages))
-	if a == nil {
-		return false
+	const least, most = 0.8, 2
+	a := s.builder.Accuracy
+	s.retuned = false
+	for i := 0; a != nil && i < len(a.Absolute); i++ {
+		allowed, _ := s.allowedError(i)
+		s.retuned = s.retuned || allowed < least*a.Absolute[i] || allowed > most*a.Absolute[i]
+		tightened = tightened || allowed < a.Absolute[i]/most
 	}
-	for i, sd := range s.scales.sd {
-		if math.IsInf(sd, 1) {
-			sd = s.scales.noise[i]
-		}
-		allowed := integrationShare * s.tolerance * min(max(s.scales.noise[i], sd/rows), sd)
-		tightened = tightened || allowed < a.Absolute[i]/2
-		a.Absolute[i], a.Spread[i] = allowed, sd
+	for i := 0; s.retuned && i < len(a.Absolute); i++ {
+		a.Absolute[i], a.Spread[i] = s.allowedError(i)
 	}
 	return tightened
+}
+
+// allowedError returns that of a state in one interval, and the state's standard deviation.
+// Such an error acts as a disturbance, so it is judged against the noise. Without noise the
+// errors of all the rows add up.
+func (s *Solver) allowedError(i int) (allowed, sd float64) {
+	sd, noise := s.scales.sd[i], s.scales.noise[i]
+	if math.IsInf(sd, 1) {
+		sd = noise
+	}
+	return integrationShare * s.tolerance * min(max(noise, sd/float64(len(s.problem.Stages))), sd), sd
 }

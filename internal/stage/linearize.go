@@ -31,7 +31,7 @@ const (
 	Open End = true
 )
 
-// Linearize builds a run of stages at their own estimates, a batch at a time. It
+// Linearize builds a run of stages at their own estimates, unless they lag, a batch at a time. It
 // passes over what is built already, or does not depend on the estimate. The domain
 // of an equation often ends at a bound, which a solver meets only to rounding, so an
 // estimate that has no value is first moved into the states' bounds.
@@ -50,17 +50,30 @@ func (b *Builder) Linearize(stages []*Stage, end End) error {
 			}
 		}
 		for {
+			swapLagging(pending[:count])
 			err := b.linearizeBatch(pending[:count], last)
+			swapLagging(pending[:count])
 			if err == nil {
 				break
 			}
 			if !OutsideDomain(err) || b.Linear || !b.StateBox.Confine(b.State(b.failed.Z)) {
 				return err
 			}
-			b.failed.current = false
+			b.failed.current, b.failed.lagging[0] = false, 0
 		}
 	}
 	return nil
+}
+
+func (st *Stage) lags() bool { return len(st.lagging) > 0 && st.lagging[0] != 0 }
+
+// swapLagging exchanges the estimate of each lagging stage with the point that it is built at.
+func swapLagging(stages []*Stage) {
+	for _, st := range stages {
+		for i := 0; st.lags() && i < len(st.safe); i++ {
+			st.Z[i], st.safe[i] = st.safe[i], st.Z[i]
+		}
+	}
 }
 
 func (b *Builder) linearizeBatch(stages []*Stage, last *Stage) error {
@@ -91,7 +104,9 @@ func (b *Builder) linearizeBatch(stages []*Stage, last *Stage) error {
 		if err := b.LinearizeTerms(st); err != nil {
 			return err
 		}
-		copy(st.safe, st.Z)
+		if !st.lags() {
+			copy(st.safe, st.Z)
+		}
 		st.current = true
 	}
 	return nil
@@ -164,7 +179,7 @@ func (b *Builder) LinearizeUntried(stages []*Stage, end End) error {
 		for i, safe := range drawn.safe {
 			drawn.Z[i] = (drawn.Z[i] + safe) / 2
 		}
-		drawn.current = false
+		drawn.current, drawn.lagging[0] = false, 0
 	}
 }
 
@@ -198,8 +213,18 @@ func (st *Stage) SetEstimate(z []float64) {
 	if st.suggested != 0 {
 		st.plan[0] = st.suggested
 	}
+	st.lagging[0] = 0
 	st.Forget()
 }
+
+// Shift moves the estimate of a built nonlinear stage to z, and keeps its linearisation.
+func (st *Stage) Shift(z []float64) {
+	copy(st.Z, z)
+	st.lagging[0] = 1
+}
+
+// BuiltAt returns the z that a nonlinear stage is built at.
+func (st *Stage) BuiltAt() []float64 { return st.safe }
 
 // Forget notes that the estimate has been changed from outside.
 func (st *Stage) Forget() { st.current, st.suggested = false, 0 }
@@ -224,6 +249,7 @@ func (b *Builder) Guess(st *Stage, x []float64) {
 	copy(b.State(st.Z), x)
 	st.Forget()
 	if !b.Linear {
+		st.lagging[0] = 0
 		copy(st.safe, st.Z)
 		b.StateBox.Confine(b.State(st.safe))
 	}

@@ -58,7 +58,9 @@ type Stage struct {
 	// plan is the step that the integrator begins with, negative for a stiff one. It
 	// changes only with the estimate, so that linearising again gives the same bits.
 	plan []float64
-	// Estimate is Z, Multipliers, W, safe and plan in one piece, to save and restore.
+	// lagging is 1 if the stage is built at safe, which is a little way from Z.
+	lagging []float64
+	// Estimate is all those from Z on in one piece, to save and restore.
 	Estimate []float64
 
 	// suggested is the plan that would have suited the last linearisation.
@@ -176,11 +178,11 @@ func NewGaussianBuilder(sys *model.System) (*Builder, error) {
 
 // Stages returns empty stages, whose vectors share one allocation.
 func (b *Builder) Stages(count int) []*Stage {
-	curved := 0 // only a nonlinear stage has W, safe and a plan
+	curved := 0 // only a nonlinear stage has W and what follows it
 	if !b.Linear {
 		curved = 1
 	}
-	estimate := b.Width() + b.Terms + curved*(b.Noises+b.Width()+1)
+	estimate := b.Width() + b.Terms + curved*(b.Noises+b.Width()+2)
 	pool := make([]float64, count*(b.Inputs+3*b.Outputs+b.Width()+2*b.Terms+estimate))
 	take := func(n int) []float64 { return linalg.Carve(&pool, n) }
 	stages, pointers := make([]Stage, count), make([]*Stage, count)
@@ -190,7 +192,7 @@ func (b *Builder) Stages(count int) []*Stage {
 		st.Drift, st.MeanNoise, st.Low, st.High = take(b.States), take(b.Noises), take(b.Terms), take(b.Terms)
 		st.Estimate = pool[:estimate:estimate]
 		st.Z, st.Multipliers, st.W, st.safe = take(b.Width()), take(b.Terms), take(curved*b.Noises), take(curved*b.Width())
-		st.plan = take(curved)
+		st.plan, st.lagging = take(curved), take(curved)
 		pointers[i] = st
 	}
 	return pointers
