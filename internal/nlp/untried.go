@@ -67,10 +67,10 @@ func (s *Solver) stepInRealTime(p *progress) error {
 
 // shiftOrRenew makes the target the stages' estimate. Stale slopes cause an error of θ times the
 // distance from where they were taken, and a real-time step one of θ times its own length, about
-// one standard deviation. So that distance may be twenty tolerances: either the error is within
+// one standard deviation. So that distance may be ten tolerances: either the error is within
 // the tolerance, or the step's own is far larger.
 func (s *Solver) shiftOrRenew() {
-	const tolerances, furthest = 20, 0.3
+	const tolerances, furthest = 10, 0.3
 	b, reach := s.builder, min(tolerances*s.tolerance, furthest)
 	for t, st := range s.problem.Stages {
 		z, near := s.z(s.target, t), !b.Linear && !s.retuned
