@@ -50,6 +50,7 @@ func startFromWindows(b *stage.Builder, solver *nlp.Solver, quadratic *qp.Solver
 		if err := predictLast(b, window.Stages); err != nil {
 			return err
 		}
+		opts.SameScales = t > length && t%stride != 0
 		result, err := solver.Solve(solver.Record(window), opts)
 		if err == nil && t+1 == len(window.Stages) {
 			_, err = solver.Multistart(solver.Record(window), opts, result)

@@ -38,7 +38,7 @@ type Options struct {
 	TimeLimit     time.Duration
 	// Tolerance is the error that iteration and integration together may leave in the
 	// estimate of a nonlinear problem, in its standard deviations. Zero selects 1e-7, and
-	// 0.01 suits a live loop. With RealTime it bounds only the error of integration.
+	// 0.01 suits a live loop. With RealTime it cannot bound the error of taking just one step.
 	Tolerance float64
 }
 

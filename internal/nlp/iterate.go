@@ -4,39 +4,13 @@ import (
 	"errors"
 	"math"
 
-	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/qp"
 	"github.com/hindsight/hindsight/model"
 )
 
 const maxIterations = 500
 
-// progress is the course of one run of iterations.
-type progress struct {
-	iterations int
-	// length is that of the last full step, share how much of it was taken, and plain says
-	// that it was taken as the subproblem gave it.
-	length, share float64
-	plain         bool
-	// contraction is the ratio of that length to the one before, or zero if it says nothing.
-	// remaining estimates the distance to the minimiser.
-	contraction, remaining float64
-	// resolution is the length of a step that rounding alone can make.
-	resolution float64
-	// best is the point of least merit, and idle counts the iterations since it last gained
-	// anything to speak of.
-	best evaluation
-	idle int
-	// start is the evaluation of the first point, and firstPenalty the penalty of the first step.
-	start        evaluation
-	firstPenalty float64
-	// unavoidable is the worst defect that even the subproblem leaves.
-	unavoidable float64
-	// searched says that a relaxed subproblem has been searched for a plain conflict.
-	searched bool
-}
-
-// descend iterates from here. The merit function falls at every step, but its penalty may
+// descend iterates from here. The line search lowers the merit function, but its penalty may
 // rise. If that has led from a feasible start to a higher cost, it starts again with the
 // penalty that it now knows, under which the start is the better point.
 func (s *Solver) descend(opts Options, mayRelax bool) (Result, error) {
@@ -192,72 +166,6 @@ func (s *Solver) step(p *progress, sub qp.Result, opts Options) error {
 	return nil
 }
 
-// estimateRemaining estimates the distance to the minimiser after a step, given the length of
-// the one before. If the steps shrink by the factor θ, the rest of them add up to θ/(1−θ) times
-// this one (Deuflhard, Newton Methods for Nonlinear Problems, 2004). A slow mode does not show
-// in the first steps, hence the margins, and the least factor until θ has been seen twice.
-func (p *progress) estimateRemaining(before float64) {
-	const firstMargin, laterMargin, least, unknown = 10, 3, 0.5, 10
-	earlier := p.contraction
-	p.contraction, p.remaining = 0, unknown*p.length
-	if !p.plain || !(p.length < before) {
-		return
-	}
-	p.contraction = p.length / before
-	theta := max(p.contraction, earlier)
-	factor := laterMargin * theta / (1 - theta)
-	if earlier == 0 {
-		factor = max(firstMargin*theta/(1-theta), least)
-	}
-	p.remaining = min(factor, unknown) * p.length
-}
-
-// small reports whether the last step leaves no more error than iteration is allowed. Where
-// the equations bend sharply the steps are no guide to that, and must all but vanish.
-func (s *Solver) small(p *progress) bool {
-	return p.remaining <= (1-integrationShare)*s.tolerance && !s.curvature.active || p.length <= max(p.resolution, min(s.tolerance, defaultTolerance))
-}
-
-// converged also accepts a minimum at which the steps cannot shrink further: the merit no
-// longer falls, and the steps cancel. That happens at the accuracy of the integrator, or of
-// the derivatives.
-func (s *Solver) converged(p *progress) bool {
-	const patience, coarsest = 10, 1e-3
-	stalled := p.idle >= patience && s.anderson.shortest <= max(coarsest, s.tolerance)
-	return (s.small(p) || stalled) && s.search.relaxed == 0 && s.merit.now.worst <= 1+p.unavoidable*(1+1e-6)
-}
-
-// negligible returns the largest change in the merit that is no gain: the cost of moving
-// 5e-5 standard deviations, plus the last digits of a large cost.
-func (s *Solver) negligible() float64 { return 1e-9 + 16*s.merit.rounding() }
-
-// standardise stores the step from here to a point in standard deviations: what it does
-// to the prior's coordinates, and to each e and each residual. It returns its length. Where the
-// dynamics hold, that bounds the change of every state in its standard deviations.
-func (s *Solver) standardise(dst, to []float64) float64 {
-	b, coordinates := s.builder, s.problem.Root.Rows
-	clear(dst)
-	for i := s.problem.Root.Diffuse; i < coordinates; i++ {
-		dst[i] = to[i] - s.here[i]
-	}
-	step, fitted := s.scratch[:b.Width()], s.scratch[b.Width():]
-	for t, st := range s.problem.Stages {
-		here := s.z(s.here, t)
-		for i, there := range s.z(to, t) {
-			step[i] = there - here[i]
-		}
-		row := dst[coordinates+t*(b.Noises+b.Outputs):]
-		copy(row, step[:b.Noises])
-		kernel.VecMul(fitted[:len(st.Readings)], b.State(step), &st.Sensors.HT)
-		for i, sigma := range st.Sensors.Sigma {
-			if sigma > 0 {
-				row[b.Noises+st.Sensors.Outputs[i]] = fitted[i] / sigma
-			}
-		}
-	}
-	return math.Sqrt(kernel.Dot(dst, dst))
-}
-
 func (s *Solver) result(p *progress, status model.Status) Result {
 	return Result{Status: status, Cost: s.merit.now.cost, Stationarity: min(p.remaining, p.length)}
 }
@@ -286,38 +194,4 @@ func (s *Solver) trace(p *progress, inner int) {
 			Cost: now.cost, Infeasibility: now.infeasibility(), Step: p.length, StepSize: p.share,
 		})
 	}
-}
-
-// failure names the equation that is furthest from holding or, if all hold, the variable
-// that is furthest from settling.
-func (s *Solver) failure() error {
-	if err := s.retreat(); err != nil {
-		return err
-	}
-	b, now := s.builder, s.merit.now
-	t, equation := now.at.stage, s.name(now.at)
-	reason := "the solver did not converge; check the equations and their derivatives, or give a better prior or first trajectory; a limit on iterations makes mhe go on with its best estimate"
-	switch {
-	case now.feasible():
-		t, equation = s.unsettled()
-	case now.at.kind == ofConstraint:
-		reason = "the solver did not converge to a point at which this holds; the constraints may conflict"
-	}
-	st := s.problem.Stages[t]
-	return b.Eval.Failure(b.Point(st, b.State(st.Z)), equation, reason)
-}
-
-// unsettled returns the stage and the variable that the last step moved most.
-func (s *Solver) unsettled() (t int, name string) {
-	b, most, at := s.builder, 0.0, 0
-	for i, move := range s.anderson.steps[0][s.problem.Root.Rows:] {
-		if math.Abs(move) > most {
-			most, at = math.Abs(move), i
-		}
-	}
-	t, j := at/(b.Noises+b.Outputs), at%(b.Noises+b.Outputs)
-	if j < b.Noises {
-		return t, "the disturbance " + b.Layout.Disturbances[j]
-	}
-	return t, "the measurement " + b.Layout.Outputs[j-b.Noises]
 }

@@ -11,7 +11,7 @@ import (
 const relaxedSteps, longestRelaxed = 3, 1
 
 // lineSearch is a backtracking line search with the watchdog technique (Chamberlain, Powell,
-// Lemaréchal and Pedersen, 1982; Nocedal and Wright, 15.6). The curvature of the equations
+// Lemaréchal and Pedersen, 1982). The curvature of the equations
 // can make the merit function reject good steps, which is the Maratos effect. So a few
 // full steps are taken on trust. If they do not bring it below its value at the reference,
 // where they started, the search goes back and shortens the step from there.

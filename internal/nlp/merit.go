@@ -16,7 +16,7 @@ const leastPenalty = 1
 //
 //	cost + penalty × |defects|₂
 //
-// of Nocedal and Wright (Numerical Optimization, 2nd edition, 15.4 and 18.3). The defects
+// of Nocedal and Wright (Numerical Optimization, 2006). The defects
 // are those of the prior, the dynamics, the exact sensors and the hard constraints, in
 // standard deviations.
 type merit struct {
@@ -135,20 +135,5 @@ func (s *Solver) includeConstraints(e *evaluation, t int, st *stage.Stage) {
 		if excess := st.ExcessAt(j); excess != 0 && b.Kinds[j].Hard() {
 			e.include(excess, c.constraints[j], equation{ofConstraint, t, j})
 		}
-	}
-}
-
-// name returns an equation's name, for an error.
-func (s *Solver) name(at equation) string {
-	b := s.builder
-	switch at.kind {
-	case ofDynamics:
-		return "the equation of " + b.Layout.States[at.index]
-	case ofSensor:
-		return "the noise-free measurement " + b.Layout.Outputs[s.problem.Stages[at.stage].Sensors.Outputs[at.index]]
-	case ofConstraint:
-		return b.Kinds[at.index].Text
-	default:
-		return "the prior of " + b.Layout.States[at.index]
 	}
 }

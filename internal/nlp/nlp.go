@@ -31,6 +31,8 @@ type Options struct {
 	// Continued says that another solve will start from this one. A stage that the last step
 	// hardly moves then keeps its linearisation.
 	Continued bool
+	// SameScales says that the standard deviations of the last solve will do for this one.
+	SameScales bool
 	// MaxSteps, if positive, interrupts a solve that has not converged after so many.
 	MaxSteps int
 	// Verified is the number of last stages at which a solve checks the system's
@@ -158,8 +160,10 @@ func (s *Solver) begin(sub Subproblem, opts Options) (err error) {
 	}
 	s.fit(len(s.problem.Stages), s.problem.Root.Rows)
 	s.gather(s.here, nil)
-	if err := sub.SD(s.scales.sd); err != nil {
-		return err
+	if !opts.SameScales {
+		if err := sub.SD(s.scales.sd); err != nil {
+			return err
+		}
 	}
 	s.scales.measureNoise(s.builder.Size, s.problem.Stages)
 	tightened := s.setAccuracy()
