@@ -199,7 +199,7 @@ func runProgram(t *testing.T, root string, blocks []string) string {
 	var imports string
 	for _, pkg := range []string{
 		"context", "errors", "fmt", "log", "math", "gonum.org/v1/gonum/mat",
-		modulePath + "/compare", modulePath + "/fie", modulePath + "/mhe", modulePath + "/model", modulePath + "/modelfile",
+		modulePath + "/compare", modulePath + "/fie", modulePath + "/mhe", modulePath + "/model", modulePath + "/modelfile", modulePath + "/symbolic",
 	} {
 		if strings.Contains(source, path.Base(pkg)+".") {
 			imports += fmt.Sprintf("import %q\n", pkg)
