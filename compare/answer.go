@@ -6,6 +6,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hindsight/hindsight/internal/check/witness"
+	"github.com/hindsight/hindsight/internal/sealed"
+	"github.com/hindsight/hindsight/internal/stage/angle"
 	"github.com/hindsight/hindsight/model"
 )
 
@@ -128,7 +130,7 @@ func (y *yardstick) paths(kind string, got, want *path) []Check {
 	for t := got.first; t < got.end(); t++ {
 		for i, x := range want.mean(t) {
 			if variance := want.covariance(t, i, i); !math.IsInf(variance, 1) {
-				means.raise((got.mean(t)[i]-x)/y.units.Scale(i, variance, x), t, y.layout.States[i])
+				means.raise(difference(y.layout, i, got.mean(t)[i], x)/y.units.Scale(i, variance, x), t, y.layout.States[i])
 			}
 		}
 	}
@@ -177,4 +179,9 @@ func (y *yardstick) disturbances(got, want *path) Check {
 		}
 	}
 	return c
+}
+
+// difference returns a − b for state i. An angle's is the shorter way round.
+func difference(l *model.Layout, i int, a, b float64) float64 {
+	return a - angle.Nearest(b, a, sealed.Open(l).Period(i))
 }

@@ -132,7 +132,7 @@ func (c *Consistency) AddTruth(estimate model.Gaussian, truth []float64) error {
 			return fmt.Errorf("%w: the estimate or the truth of %s is not finite", model.ErrOption, c.layout.States[i])
 		}
 		if !math.IsNaN(x) && isFinite(estimate.SD(i)) {
-			known, errs = append(known, i), append(errs, x-estimate.Mean[i])
+			known, errs = append(known, i), append(errs, difference(c.layout, i, x, estimate.Mean[i]))
 		}
 	}
 	if len(known) == 0 {

@@ -40,7 +40,7 @@ func isGonum(path string) bool { return strings.HasPrefix(path, "gonum.org/v1/go
 func isForeign(path string) bool { return strings.Contains(path, ".") }
 
 func TestRoutesShareNoEstimationCode(t *testing.T) {
-	common := []string{"model", "internal/dense/kernel", "internal/dense/linalg", "internal/stage", "internal/stage/box", "internal/integrate", "internal/expr", "internal/sealed", "internal/checkpoint"}
+	common := []string{"model", "internal/dense/kernel", "internal/dense/linalg", "internal/stage", "internal/stage/angle", "internal/stage/box", "internal/integrate", "internal/expr", "internal/sealed", "internal/checkpoint"}
 	owners := map[string]string{}
 	for _, route := range []string{"recursive", "forwarddp", "fie"} {
 		for _, path := range slices.DeleteFunc(dependencies(t, route), isForeign) {

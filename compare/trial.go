@@ -140,8 +140,9 @@ func (tr *trial) measure(s *score, outputs *path) {
 				s.undetermined++
 				continue
 			}
-			if s.errors[i].add(x - tr.truth.mean(t)[i]); tr.full != nil {
-				s.distances[i].add(x - tr.full.mean(t)[i])
+			s.errors[i].add(difference(tr.layout, i, x, tr.truth.mean(t)[i]))
+			if tr.full != nil {
+				s.distances[i].add(difference(tr.layout, i, x, tr.full.mean(t)[i]))
 			}
 		}
 	}

@@ -130,8 +130,8 @@ func solveFrom(ctx context.Context, b *stage.Builder, problem, start qp.Problem,
 // linearize builds the stages, a piece at a time so that it can be cancelled.
 func linearize(ctx context.Context, b *stage.Builder, stages []*stage.Stage) error {
 	const piece = 256
-	for ; len(stages) > piece; stages = stages[piece:] {
-		if err := cmp.Or(ctx.Err(), b.LinearizeUntried(stages[:piece], stage.Open)); err != nil {
+	for rest := stages; len(rest) > piece; rest = rest[piece:] {
+		if err := cmp.Or(ctx.Err(), b.LinearizeUntried(rest[:piece], stage.Open)); err != nil {
 			return err
 		}
 	}

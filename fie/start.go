@@ -22,6 +22,9 @@ func startFrom(b *stage.Builder, stages []*stage.Stage, start mat.Matrix) error 
 		if !linalg.AllFinite(x) {
 			return fmt.Errorf("%w: row %d of the first trajectory is not finite", model.ErrOption, t)
 		}
+		if t == 0 {
+			b.Angles.Align(x, b.Mean)
+		}
 		b.Guess(st, x)
 	}
 	return nil

@@ -66,7 +66,7 @@ func (r *Recursion) Step(s model.Sample) ([]float64, error) {
 	if err := r.advance(next, nil); err != nil {
 		return nil, err
 	}
-	return append(r.output[:0], r.current.Mean()...), nil
+	return r.builder.Angles.Wrap(append(r.output[:0], r.current.Mean()...)), nil
 }
 
 func (r *Recursion) advance(next *stage.Stage, trace *value.Trace) error {

@@ -96,7 +96,7 @@ func (e *Estimator) Step(s model.Sample) ([]float64, error) {
 		return nil, err
 	}
 	e.updateReport()
-	return append(e.estimate[:0], e.window.Estimate()...), nil
+	return e.builder.Angles.Wrap(append(e.estimate[:0], e.window.Estimate()...)), nil
 }
 
 // insert puts a sample into the window, and slides it.

@@ -27,6 +27,8 @@ type Layout struct {
 	// Batched says that the dynamics and the measurements are matrices or were compiled
 	// from expressions, so that many rows are evaluated at once on vector kernels.
 	Batched bool
+
+	angleStates //nolint:unused // reached through sealed.Open
 }
 
 // sizes counts the variables of a system, without parameters and drifts.
@@ -124,12 +126,8 @@ func (s *System) layout(size sizes) (Layout, error) {
 			l.Disturbances = append(l.Disturbances, "w_"+p.Name)
 		}
 	}
-	for _, name := range s.Angles {
-		i := slices.Index(l.Outputs, name)
-		if i < 0 {
-			return l, invalid("angles", "names %q, which is not an output", name)
-		}
-		l.Angles[i] = true
+	if err := l.placeAngles(s); err != nil {
+		return l, err
 	}
 	if err := l.checkNames(); err != nil {
 		return l, err

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hindsight/hindsight/internal/dense/linalg"
+	"github.com/hindsight/hindsight/internal/sealed"
 )
 
 // SimulationOptions says how noise is drawn. The zero value gives Gaussian noise
@@ -164,6 +165,7 @@ func (s *simulator) release(end int, emit func(*Truth) bool) bool {
 		if row.Row == s.loaded-1 {
 			linalg.Fill(row.W, math.NaN())
 		}
+		sealed.Open(&s.eval.layout).Wrap(row.X)
 		if !emit(row) {
 			return false
 		}

@@ -27,7 +27,9 @@ type System struct {
 	Next, ODE *Function
 	// Measure gives the outputs, in place of C and D.
 	Measure *Function
-	// Angles names the outputs whose residuals wrap to ±π.
+	// Angles names the outputs whose residuals wrap to ±π, and the states and parameters
+	// that are reported within ±π. A name that is an output's means only that. Next may
+	// wrap such a state itself, and an expression that does so needs no name here.
 	Angles []string
 
 	// Parameters are estimated with the states, and follow them in every

@@ -43,7 +43,7 @@ func TestAFaultInASystemNamesItsFieldAndCause(t *testing.T) {
 		{"dt", "positive", func(s *system) { s.Dt = -1 }},
 		{"inputs", "repeats", func(s *system) { s.Inputs[0] = "speed" }},
 		{"states", "empty name", func(s *system) { s.States[0] = "" }},
-		{"angles", "not an output", func(s *system) { s.Angles = []string{"speed"} }},
+		{"angles", "not an output", func(s *system) { s.Angles = []string{"absent"} }},
 		{"next", "place of A and B", func(s *system) { s.Next = function }},
 		{"ode", "both given", func(s *system) { s.Next, s.ODE = function, function }},
 		{"measure", "place of C and D", func(s *system) { s.Measure = function }},

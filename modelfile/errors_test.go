@@ -65,7 +65,7 @@ func TestRefusals(t *testing.T) {
 		{"1: states implies a disturbance … taken", "states: [p, w_p]"},
 		{"1: disturbances has 1 name for … without G", "disturbances: [w]"},
 		{`1: columns: unknown input, output or time "p"`, "columns: {p: P}"},
-		{`1: angles: unknown output "p"`, "angles: [p]"},
+		{`1: angles: unknown output or state "absent"`, "angles: [absent]"},
 		{`1: time names "u"`, "time: u"},
 		{"1: time must be the name", "time:"},
 		{"1: dt cannot go with time", "dt: 1", "time: s"},

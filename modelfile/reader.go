@@ -40,8 +40,8 @@ func read(f *File) (err error) {
 		f.lines[item.key] = item.keyLine
 	}
 	for _, step := range []func() error{
-		r.readVariables, r.readDisturbances, r.readTime, r.readColumns, r.readAngles,
-		r.declareTables, r.readParameters, r.readDefinitions, r.readTables, r.readStep,
+		r.readVariables, r.readDisturbances, r.readTime, r.readColumns, r.declareTables,
+		r.readParameters, r.readAngles, r.readDefinitions, r.readTables, r.readStep,
 		r.readDynamics, r.readMeasurement, r.readNoise, r.readPrior, r.readConstraints, r.readLosses,
 	} {
 		if err := step(); err != nil {
@@ -202,9 +202,13 @@ func (r *reader) readColumns() error {
 }
 
 func (r *reader) readAngles() (err error) {
+	names := slices.Concat(r.outputs, r.states)
+	for _, p := range r.parameters {
+		names = append(names, p.name)
+	}
 	r.angles, err = r.declareList("angles", func(_ int, item *value) error {
-		if !slices.Contains(r.outputs, item.text) {
-			return item.wrap(unknown("output", item.text, r.outputs))
+		if !slices.Contains(names, item.text) {
+			return item.wrap(unknown("output or state", item.text, names))
 		}
 		return nil
 	})

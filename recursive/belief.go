@@ -74,8 +74,8 @@ func (bel *belief) set(mean []float64, root linalg.Root) {
 	bel.exponent, bel.volume, bel.exact, bel.settled = linalg.Total{}, 1, false, false
 }
 
-func (bel *belief) gaussian() model.Gaussian {
-	return model.Gaussian{Mean: slices.Clone(bel.mean), Cov: covariance(bel.root)}
+func (bel *belief) gaussian(b *stage.Builder) model.Gaussian {
+	return model.Gaussian{Mean: b.Angles.Wrap(slices.Clone(bel.mean)), Cov: covariance(bel.root)}
 }
 
 func (bel *belief) logLikelihood() float64 { return bel.exponent.Value() - math.Log(bel.volume) }

@@ -97,7 +97,7 @@ func New(sys *model.System, opts Options) (*Filter, error) {
 	case opts.Steady:
 		return newSteadyFilter(b, opts.At)
 	case opts.Unscented:
-		return newUnscentedFilter(sys)
+		return newUnscentedFilter(sys, b.Angles)
 	}
 	return newFilter(b, kalman{b}), nil
 }
@@ -154,7 +154,7 @@ func (f *Filter) accept(next *position, err error) ([]float64, error) {
 	}
 	f.position = *next
 	copy(f.output, f.belief.mean)
-	return f.output, nil
+	return f.builder.Angles.Wrap(f.output), nil
 }
 
 func (f *Filter) freeBelief(besides *belief) *belief {
@@ -226,7 +226,7 @@ func (f *Filter) SD() []float64 {
 }
 
 // Estimate returns a copy of the current estimate, with its covariance.
-func (f *Filter) Estimate() model.Gaussian { return f.belief.gaussian() }
+func (f *Filter) Estimate() model.Gaussian { return f.belief.gaussian(f.builder) }
 
 // LogLikelihood returns the Gaussian prediction-error sum over the rows so
 // far. With diffuse states of variance κ it is the limit of that sum plus

@@ -36,7 +36,7 @@ func (f *Filter) Forecast(future []model.Sample) ([]Prediction, error) {
 		if err != nil {
 			return nil, err
 		}
-		predictions[k] = Prediction{Row: ahead.row, Time: ahead.time, State: ahead.before.gaussian(), Output: output}
+		predictions[k] = Prediction{Row: ahead.row, Time: ahead.time, State: ahead.before.gaussian(f.builder), Output: output}
 	}
 	return predictions, nil
 }

@@ -170,6 +170,7 @@ func (s *smoother) backward(ctx context.Context) error {
 		if err := cmp.Or(ctx.Err(), s.residuals(t, x)); err != nil {
 			return err
 		}
+		b.Angles.Wrap(x)
 	}
 	return nil
 }

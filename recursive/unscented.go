@@ -3,12 +3,15 @@ package recursive
 import (
 	"fmt"
 	"math"
+	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/dense/linalg"
 	"github.com/hindsight/hindsight/internal/stage"
+	"github.com/hindsight/hindsight/internal/stage/angle"
 	"github.com/hindsight/hindsight/model"
 )
 
@@ -29,9 +32,11 @@ type unscented struct {
 	correlated bool
 	cross      *mat.Dense
 
-	z, w, v, scratch      []float64
-	centre, ahead, behind []float64
-	sensed                kernel.Mat // the outputs' sources
+	moving, sensing equation
+
+	z, w, v, scratch             []float64
+	centre, value, ahead, behind []float64
+	sensed                       kernel.Mat // the outputs' sources
 }
 
 func curved(f *model.Function) bool { return f != nil && !f.Affine }
@@ -50,11 +55,12 @@ func withoutDerivatives(sys *model.System) *model.System {
 	return &flat
 }
 
-func newUnscentedFilter(sys *model.System) (*Filter, error) {
+func newUnscentedFilter(sys *model.System, angles angle.States) (*Filter, error) {
 	b, err := stage.NewGaussianBuilder(withoutDerivatives(sys))
 	if err != nil {
 		return nil, err
 	}
+	b.Angles = angles // which equations without their derivatives no longer show
 	f := newFilter(b, newUnscented(b, sys))
 	if err := f.method.admit(f.belief); err != nil {
 		return nil, err
@@ -65,7 +71,18 @@ func newUnscentedFilter(sys *model.System) (*Filter, error) {
 func newUnscented(b *stage.Builder, sys *model.System) *unscented {
 	disturbed := func(f *model.Function) bool { return curved(f) && f.Disturbed }
 	size := max(b.States, b.Outputs)
+	moving := equation{(*unscented).dynamics, make([]float64, b.States)}
+	for _, a := range b.Angles {
+		moving.periods[a.Index] = a.Period
+	}
+	sensing := equation{(*unscented).measurement, make([]float64, b.Outputs)}
+	for i, isAngle := range b.Layout.Angles {
+		if isAngle {
+			sensing.periods[i] = 2 * math.Pi
+		}
+	}
 	return &unscented{
+		moving: moving, sensing: sensing,
 		kalman:         kalman{b},
 		curvedDynamics: curved(sys.Next) || curved(sys.ODE) || curved(sys.Measure) && sys.S != nil,
 		curvedOutputs:  curved(sys.Measure),
@@ -73,7 +90,7 @@ func newUnscented(b *stage.Builder, sys *model.System) *unscented {
 		correlated:     sys.S != nil,
 		z:              make([]float64, b.Width()), w: make([]float64, b.Noises),
 		v: make([]float64, b.Outputs), scratch: make([]float64, 2*b.Outputs),
-		centre: make([]float64, size), ahead: make([]float64, size), behind: make([]float64, size),
+		centre: make([]float64, size), value: make([]float64, size), ahead: make([]float64, size), behind: make([]float64, size),
 		sensed: kernel.New(2*b.States, b.Outputs),
 	}
 }
@@ -118,25 +135,30 @@ func (u *unscented) place(bel *belief, source int, step float64) {
 	}
 }
 
-// equation stores a function's value at z, less a value to compare it with.
-type equation func(u *unscented, dst, base []float64, st *stage.Stage) error
+// equation is a function of z. The periods are those of its values, or zero.
+type equation struct {
+	value   func(u *unscented, dst []float64, st *stage.Stage) error
+	periods []float64
+}
 
 // transform stores a function's mean, and in sources first the a and then the
 // √2 b of each source.
 func (u *unscented) transform(f equation, mean []float64, sources kernel.Mat, bel *belief, st *stage.Stage) error {
 	centre, count := u.centre[:len(mean)], sources.Rows/2
 	u.place(bel, 0, 0)
-	if err := f(u, centre, nil, st); err != nil {
+	if err := f.value(u, centre, st); err != nil {
 		return err
 	}
 	clear(mean)
 	for i := range count {
-		u.place(bel, i, sigmaStep)
-		if err := f(u, u.ahead, centre, st); err != nil {
-			return err
+		first, err := u.firstShare(f, i, bel, st)
+		if err == nil {
+			err = u.follow(u.ahead, f, i, first*sigmaStep, bel, st)
 		}
-		u.place(bel, i, -sigmaStep)
-		if err := f(u, u.behind, centre, st); err != nil {
+		if err == nil {
+			err = u.follow(u.behind, f, i, -first*sigmaStep, bel, st)
+		}
+		if err != nil {
 			return err
 		}
 		u.fit(sources.Row(i), sources.Row(count+i), mean)
@@ -145,22 +167,66 @@ func (u *unscented) transform(f equation, mean []float64, sources kernel.Mat, be
 	return nil
 }
 
-func (u *unscented) measurement(dst, base []float64, st *stage.Stage) error {
-	b := u.builder
-	lin, err := b.Eval.Measurement(b.Point(st, b.State(u.z)), false)
-	if err != nil {
+// change stores a function's change from the centre, at a step along a source. Of an angle's
+// changes it takes the one nearest to twice what dst holds.
+func (u *unscented) change(dst []float64, f equation, source int, step float64, bel *belief, st *stage.Stage) error {
+	u.place(bel, source, step)
+	if err := f.value(u, u.value, st); err != nil {
 		return err
 	}
-	copy(dst, lin.Value)
-	for i, centre := range base {
-		dst[i] = b.Layout.Residual(i, dst[i], centre)
+	for j, period := range f.periods {
+		dst[j] = angle.Nearest(u.value[j]-u.centre[j], 2*dst[j], period)
 	}
 	return nil
 }
 
+// follow stores the change at a sigma point. It gets there by doubling a first step, so that
+// an angle's change counts its whole turns.
+func (u *unscented) follow(dst []float64, f equation, source int, first float64, bel *belief, st *stage.Stage) error {
+	clear(dst)
+	for step := first; math.Abs(step) <= sigmaStep; step *= 2 {
+		if err := u.change(dst, f, source, step, bel, st); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// firstShare returns a power of two: the share of the way to a sigma point in which, by its
+// slope, no angle moves a quarter of a turn.
+func (u *unscented) firstShare(f equation, source int, bel *belief, st *stage.Stage) (float64, error) {
+	if slices.Max(f.periods) == 0 {
+		return 1, nil
+	}
+	probe := 0x1p-20
+	if source < len(bel.mean) {
+		probe /= max(1, floats.Norm(bel.root.Row(source), math.Inf(1)))
+	}
+	clear(u.ahead)
+	if err := u.change(u.ahead, f, source, probe*sigmaStep, bel, st); err != nil {
+		return 0, err
+	}
+	share := 1.0
+	for j, period := range f.periods {
+		for period > 0 && share*math.Abs(u.ahead[j]) > probe*period/4 {
+			share /= 2
+		}
+	}
+	return share, nil
+}
+
+func (u *unscented) measurement(dst []float64, st *stage.Stage) error {
+	b := u.builder
+	lin, err := b.Eval.Measurement(b.Point(st, b.State(u.z)), false)
+	if err == nil {
+		copy(dst, lin.Value)
+	}
+	return err
+}
+
 // dynamics takes w as its mean, given the measurement noise at x, plus the
 // share of e.
-func (u *unscented) dynamics(dst, base []float64, st *stage.Stage) error {
+func (u *unscented) dynamics(dst []float64, st *stage.Stage) error {
 	b := u.builder
 	x := b.State(u.z)
 	clear(u.w)
@@ -174,12 +240,10 @@ func (u *unscented) dynamics(dst, base []float64, st *stage.Stage) error {
 	at := b.Point(st, x)
 	at.W = u.w
 	lin, err := b.Eval.Dynamics(at, false)
-	if err != nil {
-		return err
+	if err == nil {
+		copy(dst, lin.Value)
 	}
-	copy(dst, lin.Value)
-	kernel.Axpy(dst, -1, base)
-	return nil
+	return err
 }
 
 func (u *unscented) predict(dst, from *belief, st *stage.Stage) error {
@@ -204,7 +268,7 @@ func (u *unscented) predict(dst, from *belief, st *stage.Stage) error {
 	dst.inherit(from)
 	a.Reset(rows+noise.Rows, n, 0)
 	dst.mean = dst.values[:n]
-	if err := u.transform((*unscented).dynamics, dst.mean, a.View(0, 0, rows, n), from, st); err != nil {
+	if err := u.transform(u.moving, dst.mean, a.View(0, 0, rows, n), from, st); err != nil {
 		return err
 	}
 	kernel.Copy(a.View(rows, 0, noise.Rows, n), noise)
@@ -221,7 +285,7 @@ func (u *unscented) update(dst, from *belief, st *stage.Stage) error {
 		return u.kalman.update(dst, from, st)
 	}
 	b, a, s := u.builder, dst.array, st.Sensors
-	if err := u.transform((*unscented).measurement, u.v, u.sensed, from, st); err != nil {
+	if err := u.transform(u.sensing, u.v, u.sensed, from, st); err != nil {
 		return err
 	}
 	for i, y := range st.Y {
@@ -243,7 +307,7 @@ func (u *unscented) outputs(bel *belief, st *stage.Stage) (model.Gaussian, error
 	if !u.curvedOutputs {
 		return u.kalman.outputs(bel, st)
 	}
-	if err := u.transform((*unscented).measurement, u.v, u.sensed, bel, st); err != nil {
+	if err := u.transform(u.sensing, u.v, u.sensed, bel, st); err != nil {
 		return model.Gaussian{}, err
 	}
 	return withNoise(u.v, linalg.Root{Mat: u.sensed}, st.Sensors.R), nil

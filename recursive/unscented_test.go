@@ -1,6 +1,7 @@
 package recursive_test
 
 import (
+	"fmt"
 	"math"
 	"testing"
 
@@ -9,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/hindsight/hindsight/internal/check/fixture"
 	"github.com/hindsight/hindsight/model"
 	"github.com/hindsight/hindsight/recursive"
 )
@@ -110,5 +112,22 @@ func TestUnscentedFilterTracksThePendulum(t *testing.T) {
 	got, truth := feed(t, newFilter(t, sys, unscented), samples...).Estimate(), columns(t, dir+"/truth.csv")
 	for i, name := range []string{"angle", "rate", "friction"} {
 		assert.InDelta(t, truth[name][len(truth[name])-1], got.Mean[i], min(3*got.SD(i), 0.2))
+	}
+}
+
+func TestUnscentedFilterCountsTheTurnsOfAWideAngle(t *testing.T) {
+	for _, variance := range []float64{1, 9, 2 * math.Pi * math.Pi, 1e4, 1e16} {
+		sys := fixture.System(t, fmt.Sprintf(`{states: [heading, east], outputs: [compass, range], Q: 1e-4, R: 0.01, angles: [compass],
+			next: {heading: "mod(heading + 0.1, 2*pi)", east: east}, measure: {compass: heading, range: "hypot(east, 3)"},
+			prior: {mean: [1, 4], cov: [%g, 0.25]}}`, variance))
+		f, err := recursive.New(sys, recursive.Options{Unscented: true})
+		require.NoError(t, err)
+		_, err = f.Step(model.Sample{})
+		require.NoError(t, err)
+		x, err := f.Step(model.Sample{Y: []float64{3, 5}})
+		require.NoError(t, err)
+		gain := (variance + 1e-4) / (variance + 1e-4 + 0.01)
+		assert.InDelta(t, 1.1+gain*1.9, x[0], 1e-7, variance)
+		assert.InDelta(t, math.Sqrt(gain*0.01), f.SD()[0], 1e-7, variance)
 	}
 }

@@ -29,6 +29,7 @@ func (m *Matrix) Fill(dst *mat.Dense, at *Point) { m.entries.fill(dst, m.program
 type Vector struct {
 	values, x, w, v []Entry
 	affine, smooth  bool
+	wraps           []Wrap
 }
 
 // Differentiate prepares expressions for [Binding.Function].
@@ -37,6 +38,9 @@ func (g *Graph) Differentiate(nodes ...Node) *Vector {
 	for i, n := range nodes {
 		f.values = append(f.values, Entry{Row: i, Node: n})
 		f.affine, f.smooth = f.affine && g.IsAffine(n, Unknown), f.smooth && g.isSmooth(n)
+		if wrap, ok := g.wrapOf(i, n); ok {
+			f.wraps = append(f.wraps, wrap)
+		}
 		for _, d := range g.Gradient(n, Unknown) {
 			entries := &f.x
 			switch d.Kind {
@@ -65,6 +69,8 @@ type Function struct {
 	// Affine is in the unknowns. Smooth says that it has no corner or jump in the
 	// states or in time.
 	Affine, Smooth bool
+	// Wraps lists the states that it wraps, if its values are the next states.
+	Wraps []Wrap
 	// Len counts its values.
 	Len int
 	// Values gives the values at a batch of points, and Linearization their
@@ -80,7 +86,7 @@ func (b *Binding) Function(vector *Vector) *Function {
 	value, alone := b.compile(vector.values)
 	linearization, placed := b.compile(vector.values, vector.x, vector.w, vector.v)
 	return &Function{
-		Affine: vector.affine, Smooth: vector.smooth, Len: len(vector.values),
+		Affine: vector.affine, Smooth: vector.smooth, Wraps: vector.wraps, Len: len(vector.values),
 		Values:        sync.OnceValue(func() *Tape { return newTape(value, alone) }),
 		Linearization: sync.OnceValue(func() *Tape { return newTape(linearization, placed) }),
 		value:         value, linearization: linearization, y: alone[0], x: placed[1], w: placed[2], v: placed[3],

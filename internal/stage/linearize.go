@@ -62,6 +62,7 @@ func (b *Builder) Linearize(stages []*Stage, end End) error {
 			b.failed.current, b.failed.lagging[0] = false, 0
 		}
 	}
+	b.alignAngles(stages)
 	return nil
 }
 

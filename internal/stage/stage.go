@@ -23,6 +23,7 @@ import (
 	"github.com/hindsight/hindsight/internal/dense/linalg"
 	"github.com/hindsight/hindsight/internal/integrate"
 	"github.com/hindsight/hindsight/internal/sealed"
+	"github.com/hindsight/hindsight/internal/stage/angle"
 	"github.com/hindsight/hindsight/internal/stage/box"
 	"github.com/hindsight/hindsight/model"
 )
@@ -105,6 +106,8 @@ type Builder struct {
 	Root linalg.Root
 	// StateBox bounds x, and NoiseBox w.
 	StateBox, NoiseBox box.Box
+	// Angles are the states that lie on a circle.
+	Angles angle.States
 	// Accuracy is that to which Linearize integrates, or nil for the default.
 	Accuracy *integrate.Accuracy
 
@@ -135,10 +138,10 @@ func newBuilder(sys *model.System, cuts bool) (*Builder, error) {
 	affine := func(f *model.Function) bool { return f == nil || f.Affine }
 	b := &Builder{
 		Size:   Size{States: len(l.States), Noises: len(l.Disturbances), Outputs: len(l.Outputs), Inputs: len(l.Inputs)},
-		System: *sys, Eval: eval, batch: sealed.Open(eval), Layout: l, Linear: l.Linear, Mean: prior.Mean,
+		System: *sys, Eval: eval, batch: sealed.Open(eval), Layout: l, Linear: l.Linear, Mean: prior.Mean, Angles: *sealed.Open(l),
 		affineDynamics: affine(sys.Next) && affine(sys.ODE),
 		disturbed:      sys.Next != nil && sys.Next.Disturbed || sys.ODE != nil && sys.ODE.Disturbed,
-		affineOutputs:  affine(sys.Measure) && len(sys.Angles) == 0,
+		affineOutputs:  affine(sys.Measure) && !slices.Contains(l.Angles, true),
 	}
 	cov := kernel.New(b.States, b.States)
 	for i := range b.States {

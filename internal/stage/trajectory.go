@@ -27,6 +27,7 @@ func (s Size) Covariance(tr *model.Trajectory, t int) kernel.Mat {
 func (b *Builder) Report(tr *model.Trajectory, t int, st *Stage, z []float64) error {
 	x := b.State(z)
 	copy(tr.States.RawRowView(t), x)
+	b.Angles.Wrap(tr.States.RawRowView(t))
 	st.Disturbances(tr.Disturbances.RawRowView(t), z)
 	return b.Residuals(tr.Residuals.RawRowView(t), st, x)
 }

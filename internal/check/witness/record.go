@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/hindsight/hindsight/internal/sealed"
 	"github.com/hindsight/hindsight/model"
 )
 
@@ -84,7 +85,21 @@ func newRecord(p Problem, along *model.Trajectory) (*record, error) {
 		}
 		previous = &r.rows[t]
 	}
+	if along != nil {
+		r.alignAngles()
+	}
 	return r, nil
+}
+
+// alignAngles moves what is expected of each angle by whole periods, to where the trajectory is.
+func (r *record) alignAngles() {
+	angles := sealed.Open(r.layout)
+	r.Prior.Mean = slices.Clone(r.Prior.Mean)
+	expected := r.Prior.Mean
+	for _, row := range r.rows {
+		angles.Align(expected, row.at.X)
+		expected = row.next
+	}
 }
 
 // linearise builds a row, which shares with the previous one what is fixed.

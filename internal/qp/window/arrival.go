@@ -126,6 +126,7 @@ func (w *Window) advanceFilter(dst *value.Function, r *row) error {
 	}
 	copy(dst.Mean(), r.estimate)
 	err := w.eliminator.Advance(dst, dst, w.leaving, nil, nil)
+	w.builder.AlignWithNext(dst.Mean(), r.Stage)
 	dst.DropConstant()
 	return err
 }
@@ -145,6 +146,7 @@ func (w *Window) advanceKalman(dst *value.Function, r *row) error {
 		return err
 	}
 	err := w.eliminator.Advance(dst, dst, st, nil, nil)
+	b.AlignWithNext(dst.Mean(), r.Stage)
 	dst.DropConstant()
 	return err
 }
