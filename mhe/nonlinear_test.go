@@ -3,6 +3,7 @@ package mhe_test
 import (
 	"math"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -104,5 +105,48 @@ func TestKeptLinearisationsAddLessThanTheToleranceToARealTimeStep(t *testing.T) 
 		exact := run(t, start(t, sys, mhe.Options{RealTime: true}), samples)
 		got := run(t, start(t, sys, mhe.Options{RealTime: true, Tolerance: 0.01}), samples)
 		assert.Less(t, distance(exact, got), 0.01, folder)
+	}
+}
+
+func TestAnEstimateOnTheEdgeOfTheDomainDoesNotStopLaterSteps(t *testing.T) {
+	sys := fixture.System(t, "{states: [x], outputs: [y], A: 0.9, measure: {y: sqrt(x)}, Q: 0.01, R: 0.01, prior: {mean: 0.1, cov: 0.1}}")
+	for _, c := range []struct {
+		opts mhe.Options
+		near []float64
+	}{
+		{mhe.Options{RealTime: true, Tolerance: 0.01}, []float64{-0.01, -0.17, -0.06, 0, 0.12}},
+		{mhe.Options{}, []float64{-0.03, 0.02}},
+		{mhe.Options{}, []float64{0, 0.01, 0.11}},
+		{mhe.Options{Tolerance: 0.01}, []float64{0, 0.19, 0.18}},
+	} {
+		c.opts.Horizon = 5
+		e := start(t, sys, c.opts)
+		for _, s := range fixture.Series(c.near...) {
+			if _, err := e.Step(s); err == nil && !c.opts.RealTime {
+				assert.LessOrEqual(t, e.Report().Stationarity, max(c.opts.Tolerance, 1e-6), c.near)
+			}
+		}
+		var x []float64
+		for _, s := range fixture.Series(slices.Repeat([]float64{0.5}, 20)...) {
+			var err error
+			x, err = e.Step(s)
+			require.NoError(t, err, c.near)
+		}
+		assert.InDelta(t, 0.24, x[0], 0.01)
+	}
+}
+
+func TestAConstraintThatFightsAGrossOutlierIsNoConflict(t *testing.T) {
+	for _, r := range []string{"0", "0.04"} {
+		sys := fixture.System(t, `{states: [a, b], outputs: [y, z], A: [[0.95, 0.1], [0, 0.9]], measure: {y: "hypot(a, 1)", z: "atan2(b, a + 3)"},
+			Q: [0.001, 0.01], R: [0.01, `+r+`], constraints: [-0.12 <= v_y <= 0.12], loss: {y: {huber: 1.345}}, prior: {mean: [1, 0.5], cov: 0.05}}`)
+		for _, outlier := range []float64{1e3, 1e6} {
+			e := start(t, sys, mhe.Options{Horizon: 5})
+			for _, y := range []float64{1.4, 1.5, 1.45, outlier, 1.5, 1.4} {
+				x, err := e.Step(model.Sample{Y: []float64{y, 0.1}})
+				require.NoError(t, err, "%s %g", r, outlier)
+				assert.InDelta(t, y, math.Hypot(x[0], 1), 0.12+1e-6)
+			}
+		}
 	}
 }

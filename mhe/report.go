@@ -61,12 +61,12 @@ func (e *Estimator) updateReport() {
 		Iterations: budget.Iterations, OuterIterations: budget.Outer, InnerIterations: budget.Inner,
 	}
 	switch {
+	case result.RealTime:
+		e.report.Stop = RealTimeStep
 	case result.Status != model.Interrupted:
 	case budget.Expired:
 		e.report.Stop = TimeLimit
-	case budget.Exhausted:
-		e.report.Stop = IterationLimit
 	default:
-		e.report.Stop = RealTimeStep
+		e.report.Stop = IterationLimit
 	}
 }

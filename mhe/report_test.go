@@ -48,3 +48,13 @@ func TestTheCovarianceNeedsNoAllocationAndAMatrixOfItsSize(t *testing.T) {
 	require.ErrorIs(t, e.CovarianceTo(mat.NewSymDense(3, nil)), model.ErrOption)
 	require.ErrorIs(t, e.CovarianceTo(nil), model.ErrOption)
 }
+
+func TestARelaxedRealTimeStepIsNotCalledConverged(t *testing.T) {
+	sys := fixture.System(t, `{states: [x, b], inputs: [u], outputs: [y], next: {x: x, b: b}, measure: {y: exp(x)}, Q: 0.1, R: 0.01,
+		prior: {cov: 1}, constraints: [b >= u, b <= 1]}`)
+	e := start(t, sys, mhe.Options{RealTime: true, Relax: true})
+	_, err := e.Step(model.Sample{U: []float64{2}, Y: []float64{5}})
+	require.NoError(t, err)
+	assert.Equal(t, model.Relaxed, e.Report().Status)
+	assert.Equal(t, mhe.RealTimeStep, e.Report().Stop)
+}

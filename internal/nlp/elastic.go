@@ -17,19 +17,24 @@ import (
 // further and further away, and their multipliers grow without bound. So do those of
 // constraints that the dynamics already keep, such as the length of a unit vector. The
 // solve then goes on in elastic mode (Gill, Murray and Saunders, SNOPT, 2005), with the
-// constraints soft at a rising penalty. That is exact for those that can hold, and what is
-// still violated at the last penalty cannot hold anywhere nearby.
+// constraints soft at a rising penalty. That is exact for those that can hold, once it passes
+// their multipliers. Until then each rise mends more than the one before, or than it leaves.
+// What is still violated when that has ended cannot hold anywhere nearby.
 
 // In multiples of one over a constraint's standard deviation:
 const (
-	firstElastic, lastElastic = 1e1, 1e4
-	unboundedMultiplier       = 1e5
+	firstElastic, leastConflict = 1e1, 1e4
+	unboundedMultiplier         = 1e5
 )
 
 var errElastic = errors.New("the subproblem calls for elastic mode")
 
+// needsElastic allows for the multipliers of a constraint that fights a gross outlier. They are
+// as large as the residuals that it forces, whose length is √(2 cost).
 func (s *Solver) needsElastic(sub qp.Result) bool {
-	return sub.LargestMultiplier > unboundedMultiplier || sub.Status == model.Relaxed && s.hasCurvedConstraints()
+	const leverage = 100
+	unbounded := sub.LargestMultiplier > unboundedMultiplier && sub.LargestMultiplier > leverage*math.Sqrt(2*s.qp.Cost(s.problem, sub.Prior))
+	return unbounded || sub.Status == model.Relaxed && s.hasCurvedConstraints()
 }
 
 func (s *Solver) hasCurvedConstraints() bool {
@@ -60,6 +65,7 @@ func (s *Solver) solveElastic(opts Options) (Result, error) {
 	defer soften(math.Inf(1))
 
 	opts.RealTime, opts.Continued = false, false
+	var violation, mended float64
 	for penalty := firstElastic; ; penalty *= 10 {
 		soften(penalty)
 		for _, st := range s.problem.Stages {
@@ -79,7 +85,10 @@ func (s *Solver) solveElastic(opts Options) (Result, error) {
 			return Result{}, err
 		}
 		if conflict != nil && result.Status != model.Interrupted {
-			if penalty < lastElastic {
+			now := s.softViolation(hard, scales)
+			yielding := violation-now > max(min(mended, now), 1)
+			violation, mended = now, violation-now
+			if penalty < leastConflict || yielding {
 				continue
 			}
 			if !opts.Relax {
@@ -91,6 +100,16 @@ func (s *Solver) solveElastic(opts Options) (Result, error) {
 		result.Cost = s.qp.Cost(s.problem, s.here[:s.problem.Root.Rows])
 		return result, nil
 	}
+}
+
+// softViolation sums the violations of the softened constraints, in standard deviations.
+func (s *Solver) softViolation(hard []int, scales []float64) (sum float64) {
+	for _, st := range s.problem.Stages {
+		for _, j := range hard {
+			sum += math.Abs(st.ExcessAt(j)) / cmp.Or(scales[j], 1)
+		}
+	}
+	return sum
 }
 
 // conflict lists the softened constraints with large multipliers, up to the first row at

@@ -54,7 +54,9 @@ func (s *Solver) iterate(p *progress, opts Options, mayRelax bool) (Result, erro
 			if status == model.Optimal {
 				status = model.Interrupted
 			}
-			return s.result(p, status), err
+			result := s.result(p, status)
+			result.RealTime = sub.Status != model.Interrupted
+			return result, err
 		}
 		if err := s.step(p, sub, opts); err != nil {
 			return Result{}, err
@@ -84,6 +86,9 @@ func (s *Solver) solveSubproblem(p *progress, opts Options, mayRelax bool) (qp.R
 		Warm: !opts.Cold || p.iterations > 0, Budget: opts.Budget, Costates: s.curvature.active,
 		Relax: opts.Relax || !s.builder.Linear, // linearised constraints may conflict where the real ones do not
 	})
+	if qp.IsNumerical(err) && mayRelax && s.hasCurvedConstraints() {
+		return sub, errElastic
+	}
 	if err != nil {
 		return sub, err
 	}

@@ -2,6 +2,7 @@ package nlp
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/stage"
@@ -22,6 +23,8 @@ type lineSearch struct {
 	reference    evaluation
 	// predicted is the decrease that the step from the reference promised, and length its length.
 	predicted, length float64
+	// blocked says that the last search met a point outside the domain of the equations.
+	blocked bool
 }
 
 // move is how a step was taken.
@@ -37,6 +40,7 @@ const (
 // step that it took. A step shorter than least needs only to have a value.
 func (s *Solver) advance(predicted, length, least float64, extrapolate bool) (share float64, how move, err error) {
 	l := &s.search
+	l.blocked = false
 	if l.relaxed == 0 {
 		l.reference, l.predicted, l.length = s.merit.now, predicted, length+s.merit.now.infeasibility()
 		copy(l.from, s.here)
@@ -144,10 +148,35 @@ func (s *Solver) interpolate(from, toward []float64, share float64) {
 
 // visit builds the stages at the trial point, and evaluates it.
 func (s *Solver) visit() (evaluation, error) {
-	if err := s.moveTo(s.trial); err != nil {
-		return evaluation{}, err
+	for {
+		err := s.moveTo(s.trial)
+		if err == nil {
+			return s.evaluate(s.trial), nil
+		}
+		s.search.blocked = true
+		if !stage.OutsideDomain(err) || !s.holdAtEdge() {
+			return evaluation{}, err
+		}
 	}
-	return s.evaluate(s.trial), nil
+}
+
+// holdAtEdge takes a state of the stage that has left the domain back to where it had a value, if
+// it has not moved beyond the tolerance in this solve. It reports whether there is one. An
+// estimate that an earlier solve has left on the edge would otherwise stop every step.
+func (s *Solver) holdAtEdge() bool {
+	b := s.builder
+	t := slices.Index(s.problem.Stages, b.Failed())
+	if t < 0 {
+		return false
+	}
+	start, trial, safe := b.State(s.z(s.start, t)), b.State(s.z(s.trial, t)), b.State(b.Failed().BuiltAt())
+	for j, by := range s.scales.z[b.Noises:] {
+		if trial[j] != safe[j] && max(math.Abs(trial[j]-start[j]), math.Abs(trial[j]-safe[j])) <= by.allowed {
+			trial[j] = safe[j]
+			return true
+		}
+	}
+	return false
 }
 
 func (s *Solver) accept(there evaluation) {

@@ -51,6 +51,8 @@ type Result struct {
 	// Stationarity estimates the distance to the minimiser, in standard deviations. After a
 	// real-time step it is that step's length.
 	Stationarity float64
+	// RealTime says that the solve ended with its one full step.
+	RealTime bool
 }
 
 // Solver is a workspace, which serves one goroutine.

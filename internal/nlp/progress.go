@@ -86,10 +86,10 @@ func (s *Solver) small(p *progress) bool {
 
 // converged also accepts a minimum at which the steps cannot shrink further: the merit no
 // longer falls, and the steps cancel. That happens at the accuracy of the integrator, or of
-// the derivatives.
+// the derivatives. Steps that the edge of the domain stops are no such sign.
 func (s *Solver) converged(p *progress) bool {
 	const patience, coarsest = 10, 1e-3
-	stalled := p.idle >= patience && s.anderson.shortest <= max(coarsest, s.tolerance)
+	stalled := p.idle >= patience && s.anderson.shortest <= max(coarsest, s.tolerance) && !s.search.blocked
 	return (s.small(p) || stalled) && s.search.relaxed == 0 && s.merit.now.worst <= 1+p.unavoidable*(1+1e-6)
 }
 

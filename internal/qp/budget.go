@@ -20,8 +20,8 @@ type Budget struct {
 	// Outer counts the quadratic programmes, and Inner the iterations within them.
 	// Iterations is what MaxIterations bounds: Inner, and each programme that follows a step.
 	Outer, Inner, Iterations int
-	// Exhausted says that MaxIterations has ended a solve, and Expired that Deadline has.
-	Exhausted, Expired bool
+	// Expired says that Deadline has ended a solve.
+	Expired bool
 }
 
 // Spend counts one iteration within a programme, or returns ErrSpent or the context's error.
@@ -39,7 +39,6 @@ func (b *Budget) Repeat() error {
 	case b == nil:
 		return nil
 	case b.MaxIterations > 0 && b.Iterations >= b.MaxIterations:
-		b.Exhausted = true
 		return ErrSpent
 	case !b.Deadline.IsZero() && time.Now().After(b.Deadline):
 		b.Expired = true

@@ -75,5 +75,5 @@ func TestABudgetSaysWhatSpentIt(t *testing.T) {
 	require.NoError(t, budget.Spend())
 	require.NoError(t, budget.Repeat())
 	require.ErrorIs(t, budget.Spend(), qp.ErrSpent)
-	assert.Equal(t, &qp.Budget{MaxIterations: 2, Inner: 1, Iterations: 2, Exhausted: true}, budget)
+	assert.Equal(t, &qp.Budget{MaxIterations: 2, Inner: 1, Iterations: 2}, budget)
 }

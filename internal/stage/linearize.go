@@ -184,6 +184,9 @@ func (b *Builder) LinearizeUntried(stages []*Stage, end End) error {
 	}
 }
 
+// Failed returns the stage at which Linearize last failed.
+func (b *Builder) Failed() *Stage { return b.failed }
+
 // OutsideDomain reports whether a stage failed to build because of where it was built.
 func OutsideDomain(err error) bool {
 	_, is := errors.AsType[*model.NumericalError](err)
@@ -256,10 +259,18 @@ func (b *Builder) Guess(st *Stage, x []float64) {
 	}
 }
 
+// tried returns the last state of st at which the equations are known to have a value.
+func (b *Builder) tried(st *Stage) []float64 {
+	if b.Linear {
+		return b.State(st.Z)
+	}
+	return b.State(st.safe)
+}
+
 // Predict gives st the estimate that the built stage before it leads to, and the
 // plan that suited that one.
 func (b *Builder) Predict(st, before *Stage) {
-	b.Guess(st, b.State(before.Z))
+	b.Guess(st, b.tried(before))
 	kernel.VecMulAdd(b.State(st.Z), before.Drift, before.Z, &before.Dynamics.FT)
 	if !b.Linear {
 		st.plan[0] = before.suggested
@@ -273,7 +284,7 @@ func (b *Builder) Repeat(st, from *Stage, x []float64) {
 	copy(st.U, from.U)
 	copy(st.Y, from.Y)
 	clear(st.Estimate)
-	b.Guess(st, b.State(from.Z))
+	b.Guess(st, b.tried(from))
 	copy(b.State(st.Z), x)
 	copy(st.plan, from.plan)
 }
