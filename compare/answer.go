@@ -6,7 +6,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hindsight/hindsight/internal/check/witness"
-	"github.com/hindsight/hindsight/internal/sealed"
 	"github.com/hindsight/hindsight/internal/stage/angle"
 	"github.com/hindsight/hindsight/model"
 )
@@ -183,5 +182,5 @@ func (y *yardstick) disturbances(got, want *path) Check {
 
 // difference returns a − b for state i. An angle's is the shorter way round.
 func difference(l *model.Layout, i int, a, b float64) float64 {
-	return a - angle.Nearest(b, a, sealed.Open(l).Period(i))
+	return a - angle.Nearest(b, a, l.Period(i))
 }

@@ -10,7 +10,6 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/internal/sealed"
 	"github.com/hindsight/hindsight/internal/stage/angle"
 	"github.com/hindsight/hindsight/model"
 )
@@ -63,7 +62,7 @@ func (c *claim) hold(want namedPath, ruler *path, y *yardstick, tolerance float6
 				got := values.At(t, k)
 				return &Departure{Row: t, State: y.layout.States[i], SD: values == c.sd, Got: math.Copysign(encodable(math.Abs(got)), got), Want: expected}
 			}
-			x = angle.Nearest(x, c.means.At(t, k), sealed.Open(y.layout).Period(i))
+			x = angle.Nearest(x, c.means.At(t, k), y.layout.Period(i))
 			if distance := c.means.beyondRounding(t, k, x); !math.IsNaN(distance) {
 				difference := distance / y.units.Scale(i, variance, x)
 				result.Worst = max(result.Worst, encodable(difference))

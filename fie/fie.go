@@ -47,6 +47,10 @@ type Result struct {
 	// minimiser in standard deviations.
 	Stationarity float64
 	Iterations   int
+	// ExplainsData is the verdict of the test of fit, and Unexplained lists the rows whose cost
+	// is more than the noise explains. A right model fails on at most 1% of records.
+	ExplainsData bool
+	Unexplained  []model.Stretch
 }
 
 // Solve returns the trajectory of least cost. Constraints that conflict give a
@@ -121,10 +125,14 @@ func solveFrom(ctx context.Context, b *stage.Builder, problem, start qp.Problem,
 		return nil, err
 	}
 	solution.Cost = result.Cost
+	faults := unexplained(b, quadratic, stages)
 	if err := quadratic.Covariances(problem, &solution.Trajectory, budget); err != nil {
 		return nil, err
 	}
-	return &Result{Solution: *solution, Stationarity: result.Stationarity, Iterations: budget.Iterations}, nil
+	return &Result{
+		Solution: *solution, Stationarity: result.Stationarity, Iterations: budget.Iterations,
+		ExplainsData: len(faults) == 0, Unexplained: faults,
+	}, nil
 }
 
 // linearize builds the stages, a piece at a time so that it can be cancelled.

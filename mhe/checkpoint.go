@@ -42,6 +42,7 @@ func (e *Estimator) UnmarshalBinary(data []byte) error {
 	}
 	if resumed.report.Rows > 0 {
 		resumed.report.Time = resumed.window.Time()
+		resumed.reportFit()
 	}
 	*e, accuracy = *resumed, e.builder.Accuracy
 	return nil
@@ -57,6 +58,9 @@ func (e *Estimator) store(c *checkpoint.Codec) {
 	c.Same("arrival cost", e.opts.Arrival.String())
 	e.report.store(c)
 	e.window.Store(c, e.report.Rows)
+	if c.Format > 1 {
+		e.fit.Store(c, e.report.Rows)
+	}
 }
 
 // store leaves at zero what format 1 does not have.

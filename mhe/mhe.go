@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/hindsight/hindsight/internal/checkpoint"
+	"github.com/hindsight/hindsight/internal/chisquare"
 	"github.com/hindsight/hindsight/internal/nlp"
 	"github.com/hindsight/hindsight/internal/qp"
 	"github.com/hindsight/hindsight/internal/qp/window"
@@ -38,6 +39,7 @@ type Estimator struct {
 	budget    qp.Budget
 	result    nlp.Result // of the solve in progress
 	report    Report
+	fit       chisquare.Test
 	signature *checkpoint.Signature
 	// estimate and sd are what the caller gets, and may change.
 	estimate, sd, noInputs []float64

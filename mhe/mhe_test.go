@@ -2,6 +2,7 @@ package mhe_test
 
 import (
 	"math"
+	"runtime"
 	"slices"
 	"sync"
 	"testing"
@@ -129,6 +130,7 @@ func TestStepDoesNotAllocateOnceTheWindowIsFull(t *testing.T) {
 		for arrival := mhe.Smooth; arrival <= mhe.None; arrival++ {
 			samples, e := cartData(60), start(t, sys, mhe.Options{Horizon: 8, Arrival: arrival, TimeLimit: time.Hour})
 			run(t, e, samples[:9])
+			runtime.GC() // a collection that is under way makes allocations of its own
 			row := 9
 			assert.Zero(t, testing.AllocsPerRun(1, func() {
 				for end := row + 25; row < end; row++ {

@@ -26,6 +26,11 @@ type Report struct {
 	// and interior-point iterations within them. Iterations is what
 	// [Options.MaxIterations] bounds: the inner ones, and the outer ones that follow a step.
 	Iterations, OuterIterations, InnerIterations int
+	// ExplainsData is false while the window holds a row at which the test of fit failed: the
+	// cost was more than the noise explains. Unexplained then gives the rows at fault so far.
+	// A right model fails on at most 1% of records, however long.
+	ExplainsData bool
+	Unexplained  model.Stretch
 }
 
 // Stop is what ended the solve of a row.
@@ -60,6 +65,8 @@ func (e *Estimator) updateReport() {
 		Cost: result.Cost, Violation: result.Violation, Stationarity: result.Stationarity,
 		Iterations: budget.Iterations, OuterIterations: budget.Outer, InnerIterations: budget.Inner,
 	}
+	e.fit.Add(e.report.Rows-1, e.window.Len(), e.window.Evidence(result.Cost, e.report.Rows == e.window.Len()))
+	e.reportFit()
 	switch {
 	case result.RealTime:
 		e.report.Stop = RealTimeStep
@@ -68,5 +75,11 @@ func (e *Estimator) updateReport() {
 		e.report.Stop = TimeLimit
 	default:
 		e.report.Stop = IterationLimit
+	}
+}
+
+func (e *Estimator) reportFit() {
+	if e.report.ExplainsData = !e.fit.Failed || e.fit.Fault.Last < e.report.Rows-e.window.Len(); !e.report.ExplainsData {
+		e.report.Unexplained = e.fit.Fault
 	}
 }

@@ -37,3 +37,6 @@ func (l *Layout) placeAngles(s *System) error {
 	}
 	return nil
 }
+
+// Period returns the length of a full turn of a state that is an angle, and zero for any other.
+func (l *Layout) Period(state int) float64 { return sealed.Open(l).Period(state) }

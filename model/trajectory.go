@@ -107,6 +107,12 @@ type Solution struct {
 	Violation, Complementarity float64
 }
 
+// Stretch is a run of rows, with both its ends.
+type Stretch struct {
+	First int `json:"first"`
+	Last  int `json:"last"`
+}
+
 // Iteration describes one outer iteration of a solve: a quadratic programme, and the step
 // toward its solution. A linear problem with convex losses has only one.
 type Iteration struct {

@@ -205,7 +205,7 @@ func TestManySeries(t *testing.T) {
 	}
 	got := try(t, all, "mhe m.yaml - --by id --horizon 4 --summary s.json")
 	assert.Equal(t, exitUnsolved, got.status)
-	assert.Regexp(t, `^hindsight: id "c": standard input: line \d+: infeasible(?s:.*)\nhindsight: id "d": standard input: line \d+: .*\nhindsight: 2 of 5 keys failed`, got.stderr)
+	assert.Regexp(t, `^hindsight: id "c": standard input: line \d+: infeasible(?s:.*)\nhindsight: id "d": standard input: line \d+: .*\nhindsight: .* of 4 keys, such as id "a", from row 7: .*\nhindsight: 2 of 5 keys failed`, got.stderr)
 	assert.Equal(t, "step,id,x,x_sd\n", header(got.stdout))
 	rows := parse(t, got.stdout)
 	require.Equal(t, order, rows["id"])
@@ -235,7 +235,8 @@ func TestPictures(t *testing.T) {
 		assert.Equal(t, strings.HasPrefix(method, "mhe"), strings.Contains(read(t, "r.html"), "<dt>Horizon</dt><dd>20</dd>"), method)
 		robust := strings.HasPrefix(method, "mhe") || method == "fie"
 		assert.Equal(t, robust, strings.Contains(read(t, "p.svg"), "distrusted"), method)
-		assert.Equal(t, method != "compare", strings.Contains(read(t, "r.html"), "Ljung-Box"), method)
+		assert.Equal(t, robust, strings.Contains(read(t, "r.html"), "Fit of the estimate"), method)
+		assert.Equal(t, !robust && method != "compare", strings.Contains(read(t, "r.html"), "Ljung-Box"), method)
 	}
 	assert.Contains(t, read(t, "p.svg"), "Kalman smoother")
 	for _, method := range []string{"mhe", "fie"} {
@@ -261,4 +262,21 @@ func TestVerbosePrintsEachIterationAndTheSummaryNamesTheEvaluator(t *testing.T) 
 	assert.Equal(t, "batched", field(t, read(t, "s.json"), "evaluator"))
 	assert.Regexp(t, `^row 1  iteration 1  cost \S+  infeasibility \S+  step \S+  taken \S+  inner 0$`, lines("fie m.yaml d.csv")[0])
 	assert.Regexp(t, `^[ab]: row 0  iteration 1 `, lines("mhe m.yaml d.csv --by id")[0])
+}
+
+func TestAnEstimateThatDoesNotExplainTheDataIsReported(t *testing.T) {
+	calm := "y\n" + strings.Repeat("0\n", 30)
+	inFolder(t, "m.yaml", walk, "calm.csv", calm, "wild.csv", calm+"40\n")
+	for _, method := range []string{"mhe", "fie"} {
+		got := try(t, "", method+" m.yaml calm.csv --summary s.json")
+		assert.Empty(t, got.stderr, method)
+		assert.Equal(t, true, field(t, read(t, "s.json"), "explains_data"), method)
+
+		got = try(t, "", method+" m.yaml wild.csv --summary s.json --report r.html")
+		assert.Zero(t, got.status, method)
+		assert.Regexp(t, `^hindsight: the estimate does not explain the data from row (2[7-9]|30): .*\n$`, got.stderr, method)
+		assert.Equal(t, false, field(t, read(t, "s.json"), "explains_data"), method)
+		assert.Len(t, field(t, read(t, "s.json"), "unexplained_rows"), 1, method)
+		assert.Contains(t, read(t, "r.html"), "does not explain the data", method)
+	}
 }

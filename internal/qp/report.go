@@ -111,12 +111,13 @@ func (s *Solver) Cost(p Problem, coordinates []float64) float64 {
 	finite := coordinates[p.Root.Diffuse:]
 	cost.Add(kernel.Dot(finite, finite) / 2)
 	for _, st := range p.Stages {
-		cost.Add(s.stageCost(st))
+		cost.Add(s.StageCost(st))
 	}
 	return cost.Value()
 }
 
-func (s *Solver) stageCost(st *stage.Stage) (cost float64) {
+// StageCost returns the share of one built stage in [Solver.Cost].
+func (s *Solver) StageCost(st *stage.Stage) (cost float64) {
 	for i, e := range st.Z[:s.Noises] {
 		if s.ownTerm[i] < 0 {
 			cost += e * e / 2

@@ -10,7 +10,6 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hindsight/hindsight/internal/sealed"
 	"github.com/hindsight/hindsight/model"
 )
 
@@ -93,11 +92,14 @@ func newRecord(p Problem, along *model.Trajectory) (*record, error) {
 
 // alignAngles moves what is expected of each angle by whole periods, to where the trajectory is.
 func (r *record) alignAngles() {
-	angles := sealed.Open(r.layout)
 	r.Prior.Mean = slices.Clone(r.Prior.Mean)
 	expected := r.Prior.Mean
 	for _, row := range r.rows {
-		angles.Align(expected, row.at.X)
+		for i, x := range row.at.X {
+			if period := r.layout.Period(i); period > 0 {
+				expected[i] += period * math.Round((x-expected[i])/period)
+			}
+		}
 		expected = row.next
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hindsight/hindsight/internal/chisquare"
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/dense/linalg"
 	"github.com/hindsight/hindsight/internal/qp"
@@ -36,6 +37,7 @@ type Window struct {
 	fallback   *qp.Solver
 	quadratic  bool // the stages and the losses do not depend on the estimate
 	losses     bool
+	counter    chisquare.Counter
 
 	state
 	before   state
@@ -110,6 +112,7 @@ func New(b *stage.Builder, fallback *qp.Solver, horizon int, rule Arrival) *Wind
 	w := &Window{
 		size: size, horizon: horizon, rule: rule, builder: b, eliminator: value.NewEliminator(b), fallback: fallback,
 		quadratic: b.Quadratic(), losses: b.Stated() > b.Constraints(), prepared: math.NaN(),
+		counter: chisquare.NewCounter(b),
 		leaving: b.Stages(1)[0], arrivals: [2]*value.Function{value.Prior(b), value.Prior(b)},
 		prior: affine{make([]float64, n), kernel.New(n, n)}, dual: newDualSolver(b, size, horizon), saved: newActiveSet(size, horizon),
 		latest: newCovariance(n), output: newCovariance(n),

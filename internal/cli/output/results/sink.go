@@ -187,6 +187,9 @@ func (s *Sink) Close(summary *Summary, err error) error {
 	} else if err == nil && s.request.Verdicts {
 		s.printVerdicts(summary)
 	}
+	if note := s.misfit(summary); note != "" {
+		s.console.Notef("%s", note)
+	}
 	if err == nil {
 		err = s.each((*files.Output).Commit)
 	}
@@ -198,7 +201,7 @@ func (s *Sink) Close(summary *Summary, err error) error {
 	summary.conclude(err)
 	// A signal is the usual end of a live run, and a failure is best understood from a picture.
 	if s.Plot != nil && (err == nil || s.Plot.hasRows) {
-		page := report.Page{Lead: summary.Error, Facts: append(summary.facts(), s.request.Settings...), Checks: summary.List()}
+		page := report.Page{Lead: summary.Error, Facts: append(summary.facts(), s.request.Settings...), Checks: s.checks(summary)}
 		names, failure := s.Plot.Save(page, err != nil)
 		kept, err = append(kept, names...), cmp.Or(err, failure)
 		summary.conclude(err)

@@ -42,6 +42,7 @@ type Totals struct {
 	Rows          int     `json:"rows"`
 	Cost          *Number `json:"cost,omitempty"`
 	LogLikelihood *Number `json:"log_likelihood,omitempty"`
+	*Fit
 	*Checks
 }
 

@@ -70,6 +70,10 @@ func (f FIE) solve(ctx context.Context, p *problem, summary *results.Summary) (_
 	}
 	summary.Cost, summary.MaxViolation = new(results.Number(r.Cost)), new(results.Number(r.Violation))
 	summary.Iterations, summary.Stationarity = new(r.Iterations), new(results.Number(r.Stationarity))
+	summary.Fit = &results.Fit{ExplainsData: true}
+	for _, fault := range r.Unexplained {
+		summary.Add(fault)
+	}
 	a := &answer{Trajectory: &r.Trajectory, solution: &r.Solution}
 	if r.Status == model.Relaxed {
 		a.relaxed, err = p.relaxedRows(&r.Solution)

@@ -167,6 +167,9 @@ func (k *keyed) sumUp(summary *results.Summary, all *worker) {
 	summary.Series, summary.Failed = map[string]results.Totals{}, map[string]string{}
 	for _, s := range k.run.series {
 		totals := s.totals()
+		if totals.Fit != nil {
+			summary.Fit = &results.Fit{ExplainsData: totals.ExplainsData && (summary.Fit == nil || summary.ExplainsData)}
+		}
 		if summary.Series[s.key] = totals; totals.LogLikelihood != nil {
 			summary.LogLikelihood = cmp.Or(summary.LogLikelihood, new(results.Number))
 			*summary.LogLikelihood += *totals.LogLikelihood

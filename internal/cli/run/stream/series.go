@@ -22,6 +22,7 @@ type series struct {
 	window    *mhe.Estimator    // the estimator, if it is one
 	filter    *recursive.Filter // likewise
 	monitor   *results.Monitor
+	fit       *results.Fit // of a window, over this run's rows
 	history   history
 	rows      int // taken in, over all runs
 	resumedAt int
@@ -55,7 +56,7 @@ func (s *series) start() error {
 	}
 	switch e := e.(type) {
 	case window:
-		s.window = e.Estimator
+		s.window, s.fit = e.Estimator, &results.Fit{ExplainsData: true}
 		if s.Trace != nil {
 			e.Trace(func(it model.Iteration) { s.Trace(s.key, it) })
 		}
@@ -84,7 +85,10 @@ func (s *series) step(w *worker, row *dataset.Row) error {
 	s.rows, s.solution, w.prepared = s.rows+1, nil, 0
 	age := s.history.insert(row)
 	if s.window != nil {
-		w.violation = max(w.violation, s.window.Report().Violation)
+		report := s.window.Report()
+		if w.violation = max(w.violation, report.Violation); !report.ExplainsData {
+			s.fit.Add(report.Unexplained)
+		}
 	}
 	if s.Lag == 0 {
 		// Even a late row is answered with the estimate at the latest time.
@@ -224,7 +228,7 @@ func (s *series) place(err error, current *dataset.Row) error {
 func (s *series) totals() (t results.Totals) {
 	if s.rows > 0 {
 		t = s.estimator.totals()
-		t.Rows, t.Checks = s.rows-s.resumedAt, s.monitor.Checks()
+		t.Rows, t.Fit, t.Checks = s.rows-s.resumedAt, s.fit, s.monitor.Checks()
 	}
 	return t
 }
