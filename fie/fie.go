@@ -15,6 +15,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/hindsight/hindsight/internal/chisquare"
 	"github.com/hindsight/hindsight/internal/nlp"
 	"github.com/hindsight/hindsight/internal/qp"
 	"github.com/hindsight/hindsight/internal/stage"
@@ -106,6 +107,9 @@ func solveFrom(ctx context.Context, b *stage.Builder, problem, start qp.Problem,
 	if err == nil {
 		err = linearize(ctx, b, stages)
 	}
+	if err == nil && opts.Start == nil {
+		err = b.PerturbFlat(stages)
+	}
 	if err == nil && opts.Start != nil && !b.Quadratic() {
 		err = solver.ExplainStates(stages)
 	}
@@ -125,7 +129,7 @@ func solveFrom(ctx context.Context, b *stage.Builder, problem, start qp.Problem,
 		return nil, err
 	}
 	solution.Cost = result.Cost
-	faults := unexplained(b, quadratic, stages)
+	faults := chisquare.Faults(b, stages, quadratic.StageCost)
 	if err := quadratic.Covariances(problem, &solution.Trajectory, budget); err != nil {
 		return nil, err
 	}

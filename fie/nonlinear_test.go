@@ -137,7 +137,11 @@ func TestAStepOutOfTheDomainIsShortened(t *testing.T) {
 	result := solve(t, fixture.System(t, logarithm+"prior: {mean: [100], cov: .inf}"), fixture.Series(-3, -5))
 	assert.InEpsilon(t, math.Exp(-4), result.States.At(0, 0), 1e-9)
 
-	_, err := fie.Solve(t.Context(), fixture.System(t, logarithm+"prior: {mean: [-2], cov: 1}"), fixture.Series(1), fie.Options{})
+	// At the minimum x + 2 = (1 − log x)/x.
+	x := solve(t, fixture.System(t, logarithm+"prior: {mean: [-2], cov: 1}"), fixture.Series(1)).States.At(0, 0)
+	assert.InDelta(t, x+2, (1-math.Log(x))/x, 1e-6)
+
+	_, err := fie.Solve(t.Context(), fixture.System(t, logarithm+"prior: {mean: [-2], cov: 1e-4}"), fixture.Series(1), fie.Options{})
 	var failure *model.NumericalError
 	require.ErrorAs(t, err, &failure)
 	assert.Contains(t, failure.Error(), "log(x)")

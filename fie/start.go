@@ -55,7 +55,7 @@ func startFromWindows(b *stage.Builder, solver *nlp.Solver, quadratic *qp.Solver
 		}
 		opts.SameScales = t > length && t%stride != 0
 		result, err := solver.Solve(solver.Record(window), opts)
-		if err == nil && t+1 == len(window.Stages) {
+		if err == nil && t+1 == len(window.Stages) && nlp.IsDoubtfulStart(window.Stages, result.Cost) {
 			_, err = solver.Multistart(solver.Record(window), opts, result)
 		}
 		if err == nil && len(window.Stages) == length+stride {
@@ -82,5 +82,5 @@ func predictLast(b *stage.Builder, stages []*stage.Stage) error {
 	} else {
 		b.Predict(stages[last], stages[last-1])
 	}
-	return b.LinearizeUntried(stages, stage.Closed)
+	return b.LinearizeNew(stages)
 }

@@ -60,6 +60,7 @@ func (e *Estimator) store(c *checkpoint.Codec) {
 	e.window.Store(c, e.report.Rows)
 	if c.Format > 1 {
 		e.fit.Store(c, e.report.Rows)
+		e.early.store(c, e.report.Rows)
 	}
 }
 

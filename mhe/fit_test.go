@@ -109,3 +109,24 @@ func BenchmarkFalseAlarms(b *testing.B) {
 		})
 	}
 }
+
+func TestRecoveryFromAMirrorImageDoesNotDependOnACheckpoint(t *testing.T) {
+	sys, samples := fixture.Folder(t, "../testdata/difficult/lock-in")
+	for _, realTime := range []bool{false, true} {
+		opts := mhe.Options{Horizon: 10, RealTime: realTime, Tolerance: 0.01}
+		whole, split := start(t, sys, opts), start(t, sys, opts)
+		var x []float64
+		for _, s := range samples {
+			stored, err := split.MarshalBinary()
+			require.NoError(t, err)
+			require.NoError(t, split.UnmarshalBinary(stored))
+			want, err := whole.Step(s)
+			require.NoError(t, err)
+			x, err = split.Step(s)
+			require.NoError(t, err)
+			require.Equal(t, want, x)
+		}
+		assert.InDelta(t, -6.233, x[2], 0.1, "the true speed")
+		assert.True(t, whole.Report().ExplainsData)
+	}
+}

@@ -40,6 +40,8 @@ type Estimator struct {
 	result    nlp.Result // of the solve in progress
 	report    Report
 	fit       chisquare.Test
+	tested    chisquare.Test // fit, with the row in progress
+	early     early
 	signature *checkpoint.Signature
 	// estimate and sd are what the caller gets, and may change.
 	estimate, sd, noInputs []float64
@@ -59,7 +61,7 @@ func New(sys *model.System, opts Options) (*Estimator, error) {
 
 func newEstimator(b *stage.Builder, opts Options) *Estimator {
 	e := &Estimator{
-		opts: opts, builder: b, qp: qp.New(b),
+		opts: opts, builder: b, qp: qp.New(b), early: newEarly(b, opts),
 		estimate: make([]float64, b.States), sd: make([]float64, b.States), noInputs: make([]float64, b.Inputs),
 	}
 	e.window = window.New(b, e.qp, opts.Horizon, window.Arrival(opts.Arrival))
@@ -76,7 +78,8 @@ func newEstimator(b *stage.Builder, opts Options) *Estimator {
 // [*model.NumericalError].
 //
 // Once the window is full, a step allocates only where constraints conflict or are
-// dependent, or where it meets a point at which an equation has no value.
+// dependent, where it meets a point at which an equation has no value, or where a
+// poor fit makes it try further starts.
 func (e *Estimator) Step(s model.Sample) ([]float64, error) {
 	if e.builder == nil {
 		return nil, errNotMade
@@ -89,6 +92,7 @@ func (e *Estimator) Step(s model.Sample) ([]float64, error) {
 		if err := e.insert(s); err != nil {
 			return err
 		}
+		e.early.put(e.report.Rows, s)
 		if err := e.window.Replay(e.solve); err != nil {
 			return err
 		}
@@ -96,6 +100,9 @@ func (e *Estimator) Step(s model.Sample) ([]float64, error) {
 	})
 	if err != nil {
 		return nil, err
+	}
+	if e.early.holds(e.report.Rows) {
+		e.early.count++
 	}
 	e.updateReport()
 	return e.builder.Angles.Wrap(append(e.estimate[:0], e.window.Estimate()...)), nil
@@ -120,8 +127,8 @@ func (e *Estimator) solve() (err error) {
 	const verifiedRows = 2 // the newest, and the one whose dynamics are new
 	opts := nlp.Options{Relax: e.opts.Relax, RealTime: e.opts.RealTime, Continued: true, Budget: &e.budget, Verified: verifiedRows}
 	e.result, err = e.solver.Solve(e.window, opts)
-	if err == nil && e.result.Status == model.Optimal && e.report.Rows <= e.opts.Horizon {
-		e.result, err = e.solver.Multistart(e.window, opts, e.result)
+	if err == nil {
+		err = e.improve(opts)
 	}
 	if err == nil {
 		e.window.Output(e.result.Status != model.Relaxed)

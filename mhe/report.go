@@ -65,7 +65,7 @@ func (e *Estimator) updateReport() {
 		Cost: result.Cost, Violation: result.Violation, Stationarity: result.Stationarity,
 		Iterations: budget.Iterations, OuterIterations: budget.Outer, InnerIterations: budget.Inner,
 	}
-	e.fit.Add(e.report.Rows-1, e.window.Len(), e.window.Evidence(result.Cost, e.report.Rows == e.window.Len()))
+	e.fit = e.tested
 	e.reportFit()
 	switch {
 	case result.RealTime:
@@ -79,7 +79,7 @@ func (e *Estimator) updateReport() {
 }
 
 func (e *Estimator) reportFit() {
-	if e.report.ExplainsData = !e.fit.Failed || e.fit.Fault.Last < e.report.Rows-e.window.Len(); !e.report.ExplainsData {
+	if e.report.ExplainsData = e.fit.Alarms == 0 || e.fit.Fault.Last < e.report.Rows-e.window.Len(); !e.report.ExplainsData {
 		e.report.Unexplained = e.fit.Fault
 	}
 }

@@ -31,8 +31,11 @@ type caseRun struct {
 func TestReferenceCases(t *testing.T) {
 	paths, err := filepath.Glob("../../testdata/cases/*/*/case.json")
 	require.NoError(t, err)
+	difficult, err := filepath.Glob("../../testdata/difficult/*/case.json")
+	require.NoError(t, err)
 	require.NotEmpty(t, paths)
-	for _, path := range paths {
+	require.NotEmpty(t, difficult)
+	for _, path := range slices.Concat(paths, difficult) {
 		var c struct{ Runs []caseRun }
 		require.NoError(t, json.Unmarshal([]byte(read(t, path)), &c))
 		folder := filepath.Dir(path)

@@ -15,6 +15,7 @@ import (
 	"math"
 
 	"github.com/hindsight/hindsight/internal/checkpoint"
+	"github.com/hindsight/hindsight/internal/stage"
 	"github.com/hindsight/hindsight/model"
 )
 
@@ -42,13 +43,13 @@ func (a *alternative) logRatio(e Evidence) float64 {
 
 // Test takes in the rows of one record. The zero value has seen none.
 type Test struct {
-	// Spare is the degrees of freedom that a stretch may have beyond those of its rows.
-	Spare float64
-	// Fault is the latest stretch that has failed, if Failed.
+	// Fault is the latest stretch that has failed, and Alarms counts its rows that did.
 	Fault  model.Stretch
-	Failed bool
+	Alarms int
 
-	sums [len(alternatives)]struct {
+	// spare is the degrees of freedom that a stretch may have beyond those of its rows.
+	spare float64
+	sums  [len(alternatives)]struct {
 		value float64
 		start int
 	}
@@ -65,7 +66,7 @@ func (t *Test) Add(row, span int, e Evidence) (fails bool) {
 			sum.start = row
 		}
 		sum.value = max(sum.value+ratio/float64(span), 0)
-		if exceeds(max(sum.value, ratio)-a.gaussian*t.Spare, row) {
+		if exceeds(max(sum.value, ratio)-a.gaussian*t.spare, row) {
 			fails, first = true, sum.start // the grossest alternative places it best
 		}
 	}
@@ -75,10 +76,10 @@ func (t *Test) Add(row, span int, e Evidence) (fails bool) {
 	for i := range t.sums {
 		t.sums[i].value = 0
 	}
-	if !t.Failed || first > t.Fault.Last+span {
-		t.Fault.First = first
+	if t.Alarms == 0 || first > t.Fault.Last+span {
+		t.Fault.First, t.Alarms = first, 0
 	}
-	t.Fault.Last, t.Failed = row, true
+	t.Fault.Last, t.Alarms = row, t.Alarms+1
 	return true
 }
 
@@ -90,7 +91,7 @@ func exceeds(sum float64, row int) bool {
 
 // Store writes the test to a checkpoint, or reads it.
 func (t *Test) Store(c *checkpoint.Codec, rows int) {
-	c.Bool(&t.Failed)
+	c.Int(&t.Alarms, 0, rows)
 	c.Int(&t.Fault.First, 0, rows)
 	c.Int(&t.Fault.Last, 0, rows)
 	for i := range t.sums {
@@ -106,4 +107,19 @@ func List(faults []model.Stretch, latest model.Stretch) []model.Stretch {
 		faults = faults[:n-1]
 	}
 	return append(faults, latest)
+}
+
+// Faults returns the stretches of a whole record's solution whose cost, without the prior's, is
+// more than the noise explains. The residuals of a stretch are a function of its readings and
+// of the costate at its end, which adds the states' degrees of freedom.
+func Faults(b *stage.Builder, stages []*stage.Stage, cost func(*stage.Stage) float64) (faults []model.Stretch) {
+	test, counter := Test{spare: float64(b.States)}, NewCounter(b)
+	for t, st := range stages {
+		var e Evidence
+		counter.AddStage(&e, st, cost(st))
+		if test.Add(t, 1, e) {
+			faults = List(faults, test.Fault)
+		}
+	}
+	return faults
 }

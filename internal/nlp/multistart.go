@@ -21,16 +21,43 @@ const (
 	startSteps = 50
 )
 
-// Multistart follows a solve of the first rows of a record, and returns the best result. A
-// poor prior mean can lead those rows into a lesser minimum, which later ones would follow.
-// So if the cost is more than the noise explains, it solves again from one standard
-// deviation to either side of the prior along each of its axes. With only a loss to blame,
-// it starts from the Gaussian solution instead. It acts only on runs of 2, 4, 8, 16 and 32
-// rows, which bounds its work.
+// IsDoubtfulStart reports whether a solve of the first rows of a record calls for further starts.
+// A poor prior mean can lead those rows into a lesser minimum, which later ones would follow.
+// Only runs of 2, 4, 8, 16 and 32 rows are judged, which bounds the work.
+func IsDoubtfulStart(stages []*stage.Stage, cost float64) bool {
+	rows := len(stages)
+	return rows >= 2 && rows <= firstRows && rows&(rows-1) == 0 && !IsPlausible(stages, cost)
+}
+
+// IsLockedOut reports whether a linear system's smooth loss has rejected a sensor in just the last
+// 4, 8, 16 or so rows. That is how a lasting step looks from the minimum that has no step.
+func (s *Solver) IsLockedOut(stages []*stage.Stage) bool {
+	const leastRun, outlier = 4, 3
+	b := s.builder
+	for j := b.Constraints(); b.Linear && j < b.Stated(); j++ {
+		run := 0
+		for t := len(stages) - 1; t >= 0 && b.Kinds[j].Smooth && b.Kinds[j].Output >= 0; t-- {
+			if !stages[t].Applies(j) && run > 0 {
+				continue
+			}
+			if math.Abs(stages[t].ExcessAt(j)) <= outlier {
+				break
+			}
+			run++
+		}
+		if run >= leastRun && run&(run-1) == 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// Multistart follows a solve, and returns the best result. It solves again from one standard
+// deviation to either side of the prior along each of its axes, until the noise explains the
+// cost or the budget is spent. With only a loss to blame, it starts from the Gaussian solution.
 func (s *Solver) Multistart(sub Subproblem, opts Options, first Result) (Result, error) {
 	b, stages := s.builder, sub.Stages()
-	rows := len(stages)
-	if b.Quadratic() || rows < 2 || rows > firstRows || rows&(rows-1) != 0 || IsPlausible(stages, first.Cost) {
+	if b.Quadratic() || opts.Budget.Spent() {
 		return first, nil
 	}
 	p, err := sub.Problem()
@@ -49,7 +76,7 @@ func (s *Solver) Multistart(sub Subproblem, opts Options, first Result) (Result,
 		try()
 	}
 	start := make([]float64, b.States)
-	for axis := 2 * p.Root.Diffuse; axis < 2*p.Root.Rows && !b.Linear && !IsPlausible(stages, least); axis++ {
+	for axis := 2 * p.Root.Diffuse; axis < 2*p.Root.Rows && !b.Linear && !IsPlausible(stages, least) && !opts.Budget.Spent(); axis++ {
 		copy(start, p.Mean)
 		kernel.Axpy(start, float64(1-axis%2*2), p.Root.Row(axis/2))
 		if slices.Equal(start, p.Mean) {
@@ -64,10 +91,25 @@ func (s *Solver) Multistart(sub Subproblem, opts Options, first Result) (Result,
 		copy(st.Estimate, best[t])
 		st.Forget()
 	}
-	if err := cmp.Or(opts.Budget.Err(), sub.Linearize()); err != nil {
+	if err := cmp.Or(opts.Budget.Err(), b.LinearizeUntried(stages, stage.Closed), sub.Linearize()); err != nil {
 		return Result{}, err
 	}
 	return s.Solve(sub, opts)
+}
+
+// Restart solves stages that hold no estimate, from the prior mean and from the starts of
+// [Solver.Multistart]. It reports whether it has left a minimiser in them.
+func (s *Solver) Restart(p qp.Problem, budget *qp.Budget) bool {
+	record, opts := s.Record(p), Options{Budget: budget, MaxSteps: startSteps}
+	if budget.Spent() || s.simulate(record, p.Mean) != nil {
+		return false
+	}
+	result, err := s.Solve(record, opts)
+	if err != nil || result.Status != model.Optimal {
+		result = Result{Cost: math.Inf(1)}
+	}
+	result, err = s.Multistart(record, opts, result)
+	return err == nil && result.Status == model.Optimal
 }
 
 func estimates(stages []*stage.Stage) [][]float64 {

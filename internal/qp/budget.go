@@ -51,6 +51,11 @@ func (b *Budget) Repeat() error {
 	return b.Err()
 }
 
+// Spent reports whether there is no iteration left.
+func (b *Budget) Spent() bool {
+	return b.MaxIterations > 0 && b.Iterations >= b.MaxIterations || !b.Deadline.IsZero() && time.Now().After(b.Deadline)
+}
+
 // Err returns the context's error.
 func (b *Budget) Err() error { return b.cancelled(0) }
 

@@ -114,7 +114,8 @@ type Builder struct {
 	affineDynamics, affineOutputs, disturbed, correlated bool
 	at                                                   model.Point
 	batch                                                batch
-	failed                                               *Stage // where Linearize last stopped
+	failed                                               *Stage    // where Linearize last stopped
+	perturbed                                            []float64 // the origin and the units of a perturbation
 	sensing                                              sensing
 	noiseRoots                                           noiseRoots
 	bounding                                             bounding
@@ -157,7 +158,7 @@ func newBuilder(sys *model.System, cuts bool) (*Builder, error) {
 	b.Root = linalg.RootOf(cov)
 	b.sensing, b.noiseRoots = newSensing(b.Size), newNoiseRoots(b.Size)
 	b.classifyTerms(sys, cuts)
-	b.rounding = newRounding(b.Size)
+	b.rounding, b.perturbed = newRounding(b.Size), make([]float64, 2*b.States)
 	return b, nil
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/hindsight/hindsight/internal/dense/kernel"
 	"github.com/hindsight/hindsight/internal/dense/linalg"
+	"github.com/hindsight/hindsight/internal/stage"
 	"github.com/hindsight/hindsight/internal/value"
 )
 
@@ -167,4 +168,22 @@ func (w *Window) forget(dst *value.Function, r *row) {
 		kernel.VecMulAdd(near, r.Drift, r.Z, &r.Dynamics.FT)
 	}
 	dst.Forget(near, units)
+}
+
+// Replace takes the estimates from a solution of all the rows so far, which must be built at it,
+// and makes the Smooth arrival cost anew from those that have left.
+func (w *Window) Replace(record []*stage.Stage) error {
+	left := len(record) - len(w.rows)
+	w.arrival = w.nextArrival()
+	w.arrival.Set(value.Prior(w.builder))
+	for _, st := range record[:left] {
+		if err := w.advanceSmooth(w.arrival, &row{Stage: st}); err != nil {
+			return err
+		}
+	}
+	for t, r := range w.rows {
+		copy(r.Estimate, record[left+t].Estimate)
+		r.Forget()
+	}
+	return w.Linearize()
 }

@@ -116,7 +116,7 @@ func (w *Window) extendStages(at int, prepared bool) error {
 	case slides || !b.Linear:
 		w.factored = 0
 	}
-	return b.LinearizeUntried(w.Stages(), stage.Closed)
+	return b.LinearizeNew(w.Stages())
 }
 
 // open builds the first count stages, each with its dynamics, and if the window is to
