@@ -16,8 +16,8 @@ import (
 
 func horizonName(arrival mhe.Arrival) string { return fmt.Sprintf("mhe (%v)", arrival) }
 
-// slide runs a moving horizon, and returns nil if that fails. Every window of a
-// feasible convex problem is feasible, so there a failure is a disagreement.
+// slide runs a moving horizon, and returns nil if that fails. The whole record has a
+// solution, so a failure is a disagreement.
 func (c *comparison) slide(p *problem, arrival mhe.Arrival) *horizonRun {
 	run, err := c.horizon(c.ctx, p, mhe.Options{Horizon: c.opts.Horizon, Arrival: arrival})
 	if err != nil {
@@ -27,12 +27,9 @@ func (c *comparison) slide(p *problem, arrival mhe.Arrival) *horizonRun {
 }
 
 func (c *comparison) failed(p *problem, method string, err error) {
-	switch {
-	case !p.isLinear():
-		c.skip(method, "a window of a nonlinear problem may have no solution nearby: %v", err)
-	case errors.Is(err, errRunaway) && !p.isGaussian():
+	if errors.Is(err, errRunaway) && p.isLinear() && !p.isGaussian() {
 		c.skip(method, "%v", err)
-	default:
+	} else {
 		c.Differences = append(c.Differences, failure(method, len(p.samples), err))
 	}
 }

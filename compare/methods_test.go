@@ -2,6 +2,7 @@ package compare
 
 import (
 	"context"
+	"errors"
 	"math"
 	"os"
 	"path/filepath"
@@ -14,6 +15,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hindsight/hindsight/internal/check/fixture"
+	"github.com/hindsight/hindsight/mhe"
 	"github.com/hindsight/hindsight/model"
 )
 
@@ -187,4 +189,14 @@ func TestMethodsRefuseWhatCannotBeSolved(t *testing.T) {
 	sys.Constraints = []model.Constraint{model.AtLeast("level", 1), model.AtMost("level", 0)}
 	_, err = Methods(t.Context(), sys, samples, Options{WitnessRows: 1})
 	assert.ErrorAs(t, err, new(*model.InfeasibleError))
+}
+
+func TestAMovingHorizonThatFailsOnANonlinearProblemIsADisagreement(t *testing.T) {
+	sys, samples := fixture.Folder(t, "../testdata/cases/nonlinear/pendulum")
+	broken := library()
+	broken.horizon = func(context.Context, *problem, mhe.Options) (*horizonRun, error) { return nil, errors.New("planted") }
+	a, err := broken.compare(t.Context(), sys, samples, Options{})
+	require.NoError(t, err)
+	assert.False(t, a.Agree)
+	assert.Equal(t, "mhe (smooth)", a.Worst.Method)
 }

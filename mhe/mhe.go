@@ -101,9 +101,7 @@ func (e *Estimator) Step(s model.Sample) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	if e.early.holds(e.report.Rows) {
-		e.early.count++
-	}
+	e.early.commit(e.report.Rows)
 	e.updateReport()
 	return e.builder.Angles.Wrap(append(e.estimate[:0], e.window.Estimate()...)), nil
 }
