@@ -116,7 +116,9 @@ func Faults(b *stage.Builder, stages []*stage.Stage, cost func(*stage.Stage) flo
 	test, counter := Test{spare: float64(b.States)}, NewCounter(b)
 	for t, st := range stages {
 		var e Evidence
-		counter.AddStage(&e, st, cost(st))
+		e.AddCost(cost(st))
+		counter.AddFreedom(&e, st)
+		counter.ReplaceTerms(&e, st)
 		if test.Add(t, 1, e) {
 			faults = List(faults, test.Fault)
 		}

@@ -25,6 +25,8 @@ type Counter struct {
 	builder *stage.Builder
 	// robust lists the outputs with a loss. With one on a disturbance, that is all of them.
 	robust []int
+	// priced lists the losses and the soft constraints.
+	priced []int
 	// onNoise counts the constraints on the noise, and onStates lists the others.
 	onNoise  int
 	onStates []int
@@ -39,6 +41,11 @@ func NewCounter(b *stage.Builder) Counter {
 			c.robust = append(c.robust, i)
 		}
 	}
+	for j := range b.Stated() {
+		if !b.Kinds[j].Hard() {
+			c.priced = append(c.priced, j)
+		}
+	}
 	for j := range b.Constraints() {
 		if b.Eval.Applies(j, nil, true) {
 			c.onStates = append(c.onStates, j)
@@ -49,17 +56,11 @@ func NewCounter(b *stage.Builder) Counter {
 	return c
 }
 
-// AddStage adds a built stage, whose estimate has the given cost, to e.
-func (c *Counter) AddStage(e *Evidence, st *stage.Stage, cost float64) {
-	var own Evidence
-	own.AddCost(cost)
-	for j := range c.builder.Stated() {
-		if !c.builder.Kinds[j].Hard() {
-			c.ReplaceTerm(&own, j, st.ExcessAt(j))
-		}
+// ReplaceTerms is ReplaceTerm for all that are not hard, at the estimate of a built stage.
+func (c *Counter) ReplaceTerms(e *Evidence, st *stage.Stage) {
+	for _, j := range c.priced {
+		c.ReplaceTerm(e, j, st.ExcessAt(j))
 	}
-	e.Squares += max(own.Squares, 0)
-	c.AddFreedom(e, st)
 }
 
 // AddFreedom adds the degrees of freedom of a stage to e: its readings, and each constraint that

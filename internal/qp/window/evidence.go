@@ -8,16 +8,17 @@ import (
 // Evidence returns what the last solve, which had the given cost, says of the fit. It leaves out
 // the arrival cost, which terms may have tilted by any amount. first says that this is the prior.
 func (w *Window) Evidence(cost float64, first bool) (e chisquare.Evidence) {
-	if !w.untraced {
-		for _, r := range w.rows {
-			w.counter.AddStage(&e, r.Stage, w.fallback.StageCost(r.Stage))
-		}
-		return e
-	}
 	for _, r := range w.rows {
 		w.counter.AddFreedom(&e, r.Stage)
 	}
 	e.AddCost(cost)
+	if !w.untraced {
+		e.Squares -= w.priorSquares
+		for _, r := range w.rows {
+			w.counter.ReplaceTerms(&e, r.Stage)
+		}
+		return e
+	}
 	// The Kalman filter's arrival cost is part of the χ², and is not worth a sweep.
 	if !w.shifted() {
 		if !first || e.Squares <= e.Gaussian {

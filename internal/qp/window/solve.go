@@ -64,7 +64,7 @@ func (w *Window) Solve(opts qp.Options) (qp.Result, error) {
 	if !w.kept {
 		w.writeStages()
 		kernel.VecMulAdd(w.coordinates, w.prior.shift, w.rows[0].coordinates, &w.prior.slope)
-		result.Prior = w.coordinates
+		result.Prior, w.priorSquares = w.coordinates, kernel.Dot(w.coordinates, w.coordinates)
 	}
 	copy(w.newest().offset, w.newest().coordinates)
 	return result, nil
@@ -119,6 +119,10 @@ func (w *Window) fallBack(opts qp.Options) (qp.Result, error) {
 	}
 	w.kept, w.untraced = w.kept && !w.losses, false
 	result, err := w.fallback.Solve(problem, opts)
+	if err == nil {
+		finite := result.Prior[problem.Root.Diffuse:]
+		w.priorSquares = kernel.Dot(finite, finite)
+	}
 	if err == nil && w.kept {
 		w.sweep()
 		copy(w.newest().offset, w.newest().coordinates)

@@ -56,11 +56,13 @@ type Window struct {
 
 	trace value.Trace
 	// prior gives the coordinates of the arrival cost from the first row's ξ.
-	prior  affine
-	dual   dualSolver
-	saved  *activeSet
-	latest covariance // of the newest row, from the last factorisation
-	output covariance // the same, as of the last commit
+	prior affine
+	// priorSquares is twice the arrival cost, after a solve that has written the stages.
+	priorSquares float64
+	dual         dualSolver
+	saved        *activeSet
+	latest       covariance // of the newest row, from the last factorisation
+	output       covariance // the same, as of the last commit
 
 	scratch, coordinates []float64
 }
