@@ -38,7 +38,7 @@ func inflated(rho float64) alternative {
 var alternatives = [...]alternative{inflated(1.5), inflated(3), inflated(16)}
 
 func (a *alternative) logRatio(e Evidence) float64 {
-	return a.theta*max(e.Squares, 0) - a.gaussian*e.Gaussian - a.robust*e.Robust
+	return a.theta*e.Squares - a.gaussian*e.Gaussian - a.robust*e.Robust
 }
 
 // Test takes in the rows of one record. The zero value has seen none.
@@ -58,14 +58,18 @@ type Test struct {
 // Add takes in the evidence of the span rows that end at the given one, and reports whether
 // the test fails there. Spans that overlap are tested alone, and add their mean to the sums.
 func (t *Test) Add(row, span int, e Evidence) (fails bool) {
-	first := row
+	first, share := row, 1/float64(span)
+	e.Squares = max(e.Squares, 0) // which rounding may have taken below
 	for i := range alternatives {
 		a, sum := &alternatives[i], &t.sums[i]
 		ratio := a.logRatio(e)
+		if sum.value == 0 && ratio <= 0 {
+			continue
+		}
 		if sum.value == 0 {
 			sum.start = row
 		}
-		sum.value = max(sum.value+ratio/float64(span), 0)
+		sum.value = max(sum.value+ratio*share, 0)
 		if exceeds(max(sum.value, ratio)-a.gaussian*t.spare, row) {
 			fails, first = true, sum.start // the grossest alternative places it best
 		}

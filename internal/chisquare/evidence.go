@@ -63,6 +63,11 @@ func (c *Counter) ReplaceTerms(e *Evidence, st *stage.Stage) {
 	}
 }
 
+// LeastFreedom returns the degrees of freedom of some rows, if no constraint on a state is active.
+func (c *Counter) LeastFreedom(readings, rows int) float64 {
+	return float64(readings + rows*min(c.onNoise, c.builder.Noises))
+}
+
 // AddFreedom adds the degrees of freedom of a stage to e: its readings, and each constraint that
 // may keep a disturbance from taking up a residual, or from having the mean zero.
 func (c *Counter) AddFreedom(e *Evidence, st *stage.Stage) {

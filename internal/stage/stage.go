@@ -123,6 +123,7 @@ type Builder struct {
 	fixedSensors, fixedDynamics         bool
 	fixedSensorNoise, fixedProcessNoise bool
 	fixedNoiseInput                     bool // G
+	smooth                              bool // some term is
 	stated                              int
 	rounding                            rounding
 }

@@ -117,7 +117,7 @@ func (b *Builder) addTerm(term Term, changing bool, low, high float64) {
 	}
 	t.low, t.high = append(t.low, low), append(t.high, high)
 	t.lastLow, t.lastHigh = append(t.lastLow, low), append(t.lastHigh, high)
-	b.Kinds = append(b.Kinds, term)
+	b.Kinds, b.smooth = append(b.Kinds, term), b.smooth || term.Smooth
 	b.Terms++
 }
 
@@ -141,9 +141,7 @@ func (b *Builder) Constraints() int { return len(b.bounding.constraints) }
 func (b *Builder) Bounds(i int) (low, high float64) { return b.bounding.low[i], b.bounding.high[i] }
 
 // Quadratic reports whether one convex solve gives the answer.
-func (b *Builder) Quadratic() bool {
-	return b.Linear && !slices.ContainsFunc(b.Kinds, func(t Term) bool { return t.Smooth })
-}
+func (b *Builder) Quadratic() bool { return b.Linear && !b.smooth }
 
 // LinearizeTerms builds the terms of st at its own estimate. The sensors and the
 // dynamics of st must be built.

@@ -8,10 +8,19 @@ import (
 // Evidence returns what the last solve, which had the given cost, says of the fit. It leaves out
 // the arrival cost, which terms may have tilted by any amount. first says that this is the prior.
 func (w *Window) Evidence(cost float64, first bool) (e chisquare.Evidence) {
+	e.AddCost(cost)
+	readings := 0
+	for _, r := range w.rows {
+		readings += len(r.Readings)
+	}
+	// What follows only lowers the evidence of a Gaussian cost, which most rows can do without.
+	if least := w.counter.LeastFreedom(readings, len(w.rows)); !w.losses && e.Squares <= least {
+		e.Gaussian = least
+		return e
+	}
 	for _, r := range w.rows {
 		w.counter.AddFreedom(&e, r.Stage)
 	}
-	e.AddCost(cost)
 	if !w.untraced {
 		e.Squares -= w.priorSquares
 		for _, r := range w.rows {
@@ -21,7 +30,7 @@ func (w *Window) Evidence(cost float64, first bool) (e chisquare.Evidence) {
 	}
 	// The Kalman filter's arrival cost is part of the χ², and is not worth a sweep.
 	if !w.shifted() {
-		if !first || e.Squares <= e.Gaussian {
+		if !first {
 			return e
 		}
 		w.sweep()
