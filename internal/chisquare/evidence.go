@@ -1,6 +1,7 @@
 package chisquare
 
 import (
+	"math"
 	"slices"
 
 	"github.com/hindsight/hindsight/internal/stage"
@@ -91,7 +92,7 @@ func (c *Counter) ReplaceTerm(e *Evidence, j int, excess float64) {
 	switch kind := &c.builder.Kinds[j]; {
 	case excess == 0 || kind.Hard():
 	case kind.Loss == nil:
-		e.Squares -= 2 * kind.Limit * max(excess, -excess)
+		e.Squares -= 2 * kind.Limit * math.Abs(excess)
 	default:
 		loss, _, _ := kind.Loss.At(excess)
 		e.Squares += min(excess*excess, outlierSquare) - 2*loss

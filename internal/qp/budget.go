@@ -38,9 +38,9 @@ func (b *Budget) Repeat() error {
 	switch {
 	case b == nil:
 		return nil
-	case b.MaxIterations > 0 && b.Iterations >= b.MaxIterations:
+	case b.atLimit():
 		return ErrSpent
-	case !b.Deadline.IsZero() && time.Now().After(b.Deadline):
+	case b.pastDeadline():
 		b.Expired = true
 		return ErrSpent
 	}
@@ -52,9 +52,11 @@ func (b *Budget) Repeat() error {
 }
 
 // Spent reports whether there is no iteration left.
-func (b *Budget) Spent() bool {
-	return b.MaxIterations > 0 && b.Iterations >= b.MaxIterations || !b.Deadline.IsZero() && time.Now().After(b.Deadline)
-}
+func (b *Budget) Spent() bool { return b.atLimit() || b.pastDeadline() }
+
+func (b *Budget) atLimit() bool { return b.MaxIterations > 0 && b.Iterations >= b.MaxIterations }
+
+func (b *Budget) pastDeadline() bool { return !b.Deadline.IsZero() && time.Now().After(b.Deadline) }
 
 // Err returns the context's error.
 func (b *Budget) Err() error { return b.cancelled(0) }

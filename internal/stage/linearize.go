@@ -217,6 +217,11 @@ func (st *Stage) SetEstimate(z []float64) {
 	if st.suggested != 0 {
 		st.plan[0] = st.suggested
 	}
+	st.renew()
+}
+
+// renew has a nonlinear stage built again, at its estimate itself.
+func (st *Stage) renew() {
 	st.lagging[0] = 0
 	st.Forget()
 }

@@ -68,20 +68,15 @@ func (b *Builder) perturb(one []*Stage, end End, far bool) bool {
 	for radius := nearest; radius == nearest || far && radius < 20; radius *= 10 {
 		for pattern := range patterns {
 			b.displace(x, origin, units, radius, pattern)
-			st.restart()
+			st.renew()
 			if b.Linearize(one, end) == nil && (far || !b.isFlat(st)) {
 				return true
 			}
 		}
 	}
 	copy(x, origin)
-	st.restart()
+	st.renew()
 	return false
-}
-
-func (st *Stage) restart() {
-	st.lagging[0] = 0
-	st.Forget()
 }
 
 // displace moves each entry from the origin by about radius × its unit, inward from any bound. The
